@@ -285,3 +285,15 @@ def write_json(path: Path | None, figures: Result) -> None:
     """Save the figures, with the machine, if `--json` asked for it."""
     if path:
         path.write_text(json.dumps({"machine": machine(), **figures}, indent=1) + "\n")
+
+
+def figure(runs: Result, run: str, field: str = "rate") -> float | None:
+    return runs.get(run, {}).get(field)
+
+
+def record_rates(name: str, yardstick: float) -> tuple[float | None, float | None]:
+    """The records for rows and for postselected counts, scaled to this machine."""
+    record = RECORDS.get(Path(name).name)
+    if record is None:
+        return None, None
+    return record.all_shots * yardstick, record.postselected * yardstick

@@ -12,7 +12,16 @@ from pathlib import Path
 
 import tsim
 from benchmarks import harness, own_runs, peer_runs
-from benchmarks.harness import RECORDS, Peer, Result, isolated, print_table, ratio
+from benchmarks.harness import (
+    RECORDS,
+    Peer,
+    Result,
+    figure,
+    isolated,
+    print_table,
+    ratio,
+    record_rates,
+)
 
 
 def measure(path: Path, seconds: float, peers: dict[str, Peer]) -> Result:
@@ -34,18 +43,6 @@ def measure(path: Path, seconds: float, peers: dict[str, Peer]) -> Result:
             for name, peer in peers.items():
                 runs[f"{name} counts"] = peer_runs.best(name, peer, postselect=reference, **job)
     return runs
-
-
-def figure(runs: Result, run: str, field: str = "rate") -> float | None:
-    return runs.get(run, {}).get(field)
-
-
-def record_rates(name: str, yardstick: float) -> tuple[float | None, float | None]:
-    """The records for rows and for postselected counts, scaled to this machine."""
-    record = RECORDS.get(Path(name).name)
-    if record is None:
-        return None, None
-    return record.all_shots * yardstick, record.postselected * yardstick
 
 
 def report(circuits: dict[str, Result], yardstick: float, peers: list[str]) -> None:

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from benchmarks.harness import RECORDS, Result, output_path
-from benchmarks.records import figure, record_rates
+from benchmarks.harness import RECORDS, Result, figure, output_path, record_rates
 
 PEER_NAMES = {"clifft": "Clifft", "symft": "SymFT", "ticit": "ticit"}
 DRAWN = {"label": "Tsim, every shot drawn", "marker": "o", "color": "#0072B2"}

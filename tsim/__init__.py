@@ -44,30 +44,43 @@ from stim import (
 )
 
 from tsim.circuit import Circuit
-from tsim.converter import CompiledMeasurementsToDetectionEventsConverter
-from tsim.instructions import CircuitInstruction, CircuitRepeatBlock
 from tsim.sampler import CompiledDetectorSampler, CompiledMeasurementSampler, CompiledStateProbs
-from tsim_core.engine import TooLargeError
+from tsim.sampler.converter import CompiledMeasurementsToDetectionEventsConverter
+from tsim.wrappers.instructions import CircuitInstruction, CircuitRepeatBlock
+from tsim_core.support.errors import TooLargeError, TsimWarning
+from tsim_core.support.moved_modules import keep_former_names as _keep_former_names
 
 if TYPE_CHECKING:
-    from tsim.sinter_api import SinterSampler, collect, sinter_samplers, sinter_task
+    from tsim_core.counting.counts import Counts
+    from tsim_core.counting.estimates import Estimate
     from tsim_core.ir.noise_models import NoiseModel
-    from tsim_core.sampling.counts import Counts
-    from tsim_core.sampling.estimates import Estimate
     from tsim_integrations.cirq_simulator import CirqSimulator as CirqSimulator
+    from tsim_integrations.collect.run import collect
+    from tsim_integrations.sinter.sampler import SinterSampler, sinter_samplers
+    from tsim_integrations.sinter.tasks import sinter_task
 
     __version__: str
 
 _MODULE_OF_LAZY_NAME = {
     "CirqSimulator": "tsim_integrations.cirq_simulator",
-    "Counts": "tsim_core.sampling.counts",
-    "Estimate": "tsim_core.sampling.estimates",
+    "Counts": "tsim_core.counting.counts",
+    "Estimate": "tsim_core.counting.estimates",
     "NoiseModel": "tsim_core.ir.noise_models",
-    "SinterSampler": "tsim.sinter_api",
-    "collect": "tsim.sinter_api",
-    "sinter_samplers": "tsim.sinter_api",
-    "sinter_task": "tsim.sinter_api",
+    "SinterSampler": "tsim_integrations.sinter.sampler",
+    "collect": "tsim_integrations.collect.run",
+    "sinter_samplers": "tsim_integrations.sinter.sampler",
+    "sinter_task": "tsim_integrations.sinter.tasks",
 }
+
+_keep_former_names(
+    {
+        "tsim.converter": "tsim.sampler.converter",
+        "tsim.detector_sampler": "tsim.sampler.detectors",
+        "tsim.instructions": "tsim.wrappers.instructions",
+        "tsim.measurement_sampler": "tsim.sampler.measurements",
+        "tsim.sampler_probabilities": "tsim.sampler.probabilities",
+    }
+)
 
 
 def main(*, command_line_args: list[str]) -> int:
@@ -132,6 +145,7 @@ __all__ = [
     "TableauIterator",
     "TableauSimulator",
     "TooLargeError",
+    "TsimWarning",
     "collect",
     "gate_data",
     "main",

@@ -11,7 +11,7 @@ from typing import Any
 
 import stim
 
-from tsim_core.optional import require
+from tsim_core.support.optional import require
 from tsim_frontends.translation import bits, steps
 from tsim_frontends.translation.bits import Bit
 from tsim_frontends.translation.builder import CircuitBuilder, check_distinct

@@ -7,9 +7,9 @@ import numpy as np
 import stim
 
 from tsim_core.compiler.plan import Outputs
-from tsim_core.optional import require
-from tsim_core.options import SamplerOptions, whole_number
 from tsim_core.sampling.sampler import ShotSampler
+from tsim_core.support.optional import require
+from tsim_core.support.options import SamplerOptions, whole_number
 from tsim_frontends.cirq import CirqReader
 
 if TYPE_CHECKING:

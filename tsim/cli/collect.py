@@ -11,12 +11,12 @@ import sinter
 import stim
 
 from tsim.cli.common import load_circuit, shot_count
-from tsim.instructions import circuit_ir
-from tsim_core.options import ENGINES, STRATEGIES
-from tsim_integrations.collect import collect
-from tsim_integrations.collect_jobs import named_samplers
-from tsim_integrations.dask_pool import connect
-from tsim_integrations.sinter_tasks import sinter_task
+from tsim.wrappers.instructions import circuit_ir
+from tsim_core.support.options import ENGINES, STRATEGIES
+from tsim_integrations.collect.dask_pool import connect
+from tsim_integrations.collect.jobs import named_samplers
+from tsim_integrations.collect.run import collect
+from tsim_integrations.sinter.tasks import sinter_task
 
 _SAME_AS_IN_PYTHON = (
     "decoders",

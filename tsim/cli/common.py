@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import stim
 
 from tsim.circuit import Circuit
-from tsim_core.options import ENGINES, STRATEGIES
+from tsim_core.support.options import ENGINES, STRATEGIES
 from tsim_frontends.atomic_file import atomic_file
 from tsim_frontends.encodings import decode
 

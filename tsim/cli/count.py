@@ -7,8 +7,8 @@ import time
 
 from tsim.cli import common
 from tsim.cli.postselection import add_postselect_argument, postselection_masks, print_json
-from tsim.progress import progress_bar
-from tsim_core.sampling.counts import METHODS, Counts
+from tsim.sampler.progress import progress_bar
+from tsim_core.counting.counts import METHODS, Counts
 
 _CONFIDENCE = 0.95
 

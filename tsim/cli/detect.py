@@ -12,7 +12,7 @@ from tsim.cli.shot_output import (
     stream_shots,
 )
 from tsim_frontends.atomic_file import check_distinct
-from tsim_frontends.shot_formats import Bytes, check_format
+from tsim_frontends.shots.formats import Bytes, check_format
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

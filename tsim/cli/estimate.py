@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from tsim.cli import common
 from tsim.cli.postselection import add_postselect_argument, postselection_masks, print_json
-from tsim_core.sampling.estimates import DEFAULT_SCALES, Estimate
+from tsim_core.counting.estimates import DEFAULT_SCALES, Estimate
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 _EARLY_STOPS = {

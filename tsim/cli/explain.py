@@ -3,7 +3,7 @@
 import argparse
 
 from tsim.cli import common
-from tsim.sampler_base import SamplerBase
+from tsim.sampler.base import SamplerBase
 from tsim_core.compiler.plan import Outputs
 
 

@@ -6,7 +6,7 @@ import sys
 
 from tsim.cli import common
 from tsim.cli.shot_output import add_format_argument, add_observable_arguments
-from tsim.converter import ShotFile
+from tsim.sampler.converter import ShotFile
 from tsim_frontends.atomic_file import check_distinct
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tsim.circuit import Circuit
-from tsim_core.compiler.plan import Bits
+from tsim_core.support.arrays import Bits
 
 _RANGE = re.compile(r"([DL]?)(\d{1,18})(?:-\1?(\d{1,18}))?", re.ASCII)
 

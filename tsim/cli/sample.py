@@ -4,7 +4,7 @@ import argparse
 
 from tsim.cli import common
 from tsim.cli.shot_output import Destination, add_shot_arguments, stream_shots
-from tsim_frontends.shot_formats import check_format
+from tsim_frontends.shots.formats import check_format
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

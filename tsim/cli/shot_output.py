@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from tsim.cli.common import add_output_argument, atomic_output, shot_count
-from tsim_frontends.shot_formats import FORMATS, Bytes, Layout, ShotWriter, batches
+from tsim_frontends.shots.formats import FORMATS, Bytes, Layout, ShotWriter, batches
 
 
 class Destination(NamedTuple):

@@ -5,7 +5,7 @@ import argparse
 import stim
 
 from tsim.cli.common import add_circuit_arguments, add_output_argument, atomic_output, read_circuit
-from tsim.instructions import circuit_ir
+from tsim.wrappers.instructions import circuit_ir
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -11,11 +11,11 @@ from tsim.diagrams.markers import with_markers
 from tsim.diagrams.slices import gate_that_spreads_a_detector
 from tsim.diagrams.svg_labels import relabel_svg
 from tsim.diagrams.text_labels import relabel_text
-from tsim_core.engine import TooLargeError
 from tsim_core.error_model import detector_error_model
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
 from tsim_core.ir.limits import MAX_OPERATIONS, check_size
 from tsim_core.ir.tags import gate_of, instructions
+from tsim_core.support.errors import TooLargeError
 
 SVG_TYPES = (
     "timeline-svg",

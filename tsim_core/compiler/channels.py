@@ -8,8 +8,9 @@ import numpy as np
 
 from tsim_core.compiler import columns
 from tsim_core.compiler.columns import EMPTY
-from tsim_core.compiler.plan import Columns, Floats, Indices, Noise
+from tsim_core.compiler.plan import Columns, Noise
 from tsim_core.ir.operations import PROBES_PER_SITE, Channel, Link, Operations
+from tsim_core.support.arrays import Floats, Indices
 
 OUTCOMES_PER_SITE = 1 << PROBES_PER_SITE
 _FLIP = -1  # in place of a joint channel's number

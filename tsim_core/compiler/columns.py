@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tsim_core.bits import ONE, ZERO, lowest_bit, mix
 from tsim_core.compiler import gf2
-from tsim_core.compiler.plan import Columns, Indices, Words
-from tsim_core.jit import inline, kernel
-from tsim_core.memory import require_memory
+from tsim_core.compiler.plan import Columns
+from tsim_core.support.arrays import Indices, Words
+from tsim_core.support.bits import ONE, ZERO, lowest_bit, mix
+from tsim_core.support.jit import inline, kernel
+from tsim_core.support.memory import require_memory
 
 EMPTY = 0  # the index of the empty column in the result of `multiply`
 FULL = -1  # from a kernel that ran out of room

@@ -10,9 +10,10 @@ import numpy as np
 from tsim_core.compiler import columns, gf2
 from tsim_core.compiler.gauge import Gauge
 from tsim_core.compiler.output_basis import OutputBasis
-from tsim_core.compiler.plan import Columns, Component, Indices, Rotation
+from tsim_core.compiler.plan import Columns, Component, Rotation
 from tsim_core.compiler.products import on_fewest_qubits
 from tsim_core.compiler.propagation import NormalForm
+from tsim_core.support.arrays import Indices
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,12 @@ from tsim_core.compiler.channels import OUTCOMES_PER_SITE, reduce_channels
 from tsim_core.compiler.components import split_components
 from tsim_core.compiler.gauge import reduce_by_gauge
 from tsim_core.compiler.output_basis import separate_direct_outputs
-from tsim_core.compiler.plan import Bits, FaultOrigin, Outputs, Plan
+from tsim_core.compiler.plan import FaultOrigin, Outputs, Plan
 from tsim_core.compiler.propagation import NormalForm, propagate
 from tsim_core.ir.lowering import lower
 from tsim_core.ir.noise_gates import describe_fault
 from tsim_core.ir.tags import instructions
+from tsim_core.support.arrays import Bits
 
 
 def compile_plan(circuit: stim.Circuit, outputs: Outputs) -> Plan:

@@ -14,13 +14,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-Words = NDArray[np.uint64]
-Indices = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Bits = NDArray[np.bool_]
+from tsim_core.support.arrays import Bits, Floats, Indices, Words
 
 
 class Outputs(Enum):

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tsim_core.bits import ZERO, bit
 from tsim_core.compiler import columns
 from tsim_core.compiler.columns import EMPTY, FULL
-from tsim_core.compiler.plan import Columns, Floats, Indices, Outputs, Words
+from tsim_core.compiler.plan import Columns, Outputs
 from tsim_core.ir import operations as op
-from tsim_core.jit import inline, kernel
+from tsim_core.support.arrays import Floats, Indices, Words
+from tsim_core.support.bits import ZERO, bit
+from tsim_core.support.jit import inline, kernel
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import stim
 
-from tsim_core.engine import TooLargeError
 from tsim_core.error_model.flags import Flags
 from tsim_core.error_model.folding import stims_model
 from tsim_core.error_model.twirling import (
@@ -15,6 +14,7 @@ from tsim_core.error_model.twirling import (
     twirl_small_rotations,
 )
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
+from tsim_core.support.errors import TooLargeError
 
 if TYPE_CHECKING:
     from tsim_core.error_model.responses import Responses

@@ -4,8 +4,8 @@ from typing import Any
 
 import stim
 
-from tsim_core.engine import TooLargeError
 from tsim_core.ir.limits import check_size
+from tsim_core.support.errors import TooLargeError
 
 _TRIAL_REPEATS = (4, 16, 64, 256, 1024)
 _MOST_TRIAL_LINES = 1_000_000

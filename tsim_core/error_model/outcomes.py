@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tsim_core.compiler import gf2
-from tsim_core.compiler.plan import Bits, Component, Floats, Indices
-from tsim_core.engine import FORCE_ONE, FORCE_ZERO, Engine
+from tsim_core.compiler.plan import Component
+from tsim_core.engines.interface import FORCE_ONE, FORCE_ZERO, Engine
+from tsim_core.support.arrays import Bits, Floats, Indices
 
 Distribution = dict[int, float]  # by the outputs that flip, as a bit mask
 

@@ -13,10 +13,11 @@ import stim
 from tsim_core.compiler import columns, gf2
 from tsim_core.compiler.pipeline import compile_plan
 from tsim_core.compiler.plan import Component, Outputs
-from tsim_core.engine import Engine, TooLargeError
+from tsim_core.engines.choice import choose_engine
+from tsim_core.engines.interface import Engine
 from tsim_core.error_model.outcomes import Distribution, outcome_distributions
-from tsim_core.options import SamplerOptions
-from tsim_core.sampling.choice import choose_engine
+from tsim_core.support.errors import TooLargeError
+from tsim_core.support.options import SamplerOptions
 
 _MOST_OUTCOMES = 1024  # of one fault
 _ESTIMATED_SECONDS = 10.0  # for one component; by the engine's estimate, so runs agree

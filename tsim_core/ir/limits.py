@@ -2,7 +2,7 @@
 
 import stim
 
-from tsim_core.engine import TooLargeError
+from tsim_core.support.errors import TooLargeError
 
 MAX_OPERATIONS = 50_000_000  # targets, with loops unrolled
 MAX_ROTATIONS = 200_000  # non-Clifford ones, with loops unrolled

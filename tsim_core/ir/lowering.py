@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 import stim
 
-from tsim_core.engine import TooLargeError
 from tsim_core.ir import operations as op
 from tsim_core.ir.limits import MAX_ROTATIONS, check_size
 from tsim_core.ir.noise_gates import channel_of, refuse_loss
@@ -21,7 +20,8 @@ from tsim_core.ir.rotations import (
     rotations_of,
 )
 from tsim_core.ir.tags import gate_of, is_clifford_angle
-from tsim_core.memory import require_memory
+from tsim_core.support.errors import TooLargeError
+from tsim_core.support.memory import require_memory
 
 _INERT = {"TICK", "QUBIT_COORDS", "SHIFT_COORDS"}
 _SCRATCH = -1  # the qubit that MPAD and heralds measure

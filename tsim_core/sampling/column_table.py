@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsim_core import simd
-from tsim_core.bits import Index
 from tsim_core.compiler import columns
-from tsim_core.compiler.plan import Columns, Indices, Words
-from tsim_core.jit import inline
+from tsim_core.compiler.plan import Columns
+from tsim_core.support import simd
+from tsim_core.support.arrays import Indices, Words
+from tsim_core.support.bits import Index
+from tsim_core.support.jit import inline
 
 # A sparse column's first few words lie in one cache line: their places, then their masks.
 _HEAD = 4

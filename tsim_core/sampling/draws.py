@@ -7,10 +7,10 @@ of the draw comes from a word of its own.
 
 import numpy as np
 
-from tsim_core.bits import ZERO, Index, Word
-from tsim_core.compiler.plan import Floats
-from tsim_core.jit import inline
-from tsim_core.sampling.rng import word_at
+from tsim_core.support.arrays import Floats
+from tsim_core.support.bits import ZERO, Index, Word
+from tsim_core.support.jit import inline
+from tsim_core.support.rng import word_at
 
 
 @inline

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsim_core import simd
-from tsim_core.bits import ONE, ZERO, bit
 from tsim_core.compiler import columns
-from tsim_core.compiler.plan import Columns, Plan, Words
-from tsim_core.jit import inline, kernel, subroutine
-from tsim_core.sampling.alias import SPARE_BITS, AliasTable, alias_table, pick, prefetch_bucket
+from tsim_core.compiler.plan import Columns, Plan
 from tsim_core.sampling.column_table import ColumnTable, column_table, prefetch_column, xor_column
-from tsim_core.sampling.rng import Stream, next_word, open_stream, poisson
+from tsim_core.support import simd
+from tsim_core.support.alias import SPARE_BITS, AliasTable, alias_table, pick, prefetch_bucket
+from tsim_core.support.arrays import Words
+from tsim_core.support.bits import ONE, ZERO, bit
+from tsim_core.support.jit import inline, kernel, subroutine
+from tsim_core.support.rng import Stream, next_word, open_stream, poisson
 
 _BLOCK_BYTES = 32 * 1024  # fits the first-level cache
 _SMALLEST_BLOCK = 16

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsim_core import simd
-from tsim_core.bits import ONE, ZERO, Index, Word
-from tsim_core.compiler.plan import Floats, Indices, Words
-from tsim_core.jit import inline, kernel, subroutine
 from tsim_core.sampling.draws import leading_bytes, leading_words, whole_draw
-from tsim_core.sampling.rng import GOLDEN
+from tsim_core.support import simd
+from tsim_core.support.arrays import Floats, Indices, Words
+from tsim_core.support.bits import ONE, ZERO, Index, Word
+from tsim_core.support.jit import inline, kernel, subroutine
+from tsim_core.support.rng import GOLDEN
 
 MISSING = 0  # the link to what has not been met
 

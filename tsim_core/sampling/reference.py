@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tsim_core.compiler import columns, gf2
-from tsim_core.compiler.plan import Bits, Component, Indices, Outputs, Plan
-from tsim_core.engine import FORCE_ONE, FORCE_ZERO, Engine
+from tsim_core.compiler.plan import Component, Outputs, Plan
+from tsim_core.engines.interface import FORCE_ONE, FORCE_ZERO, Engine
+from tsim_core.support.arrays import Bits, Indices
 
 # The noiseless outcomes of a component are listed in full up to about this much work.
 _MOST_PATHS = 4096

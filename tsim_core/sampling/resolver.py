@@ -4,13 +4,14 @@ import threading
 
 import numpy as np
 
-from tsim_core.bits import ONE, Word, lowest_bit
 from tsim_core.compiler import gf2
-from tsim_core.compiler.plan import Component, Floats, Indices, Words
-from tsim_core.engine import Engine
-from tsim_core.jit import kernel
+from tsim_core.compiler.plan import Component
+from tsim_core.engines.interface import Engine
 from tsim_core.sampling.draws import decision_mask, fill_draws
 from tsim_core.sampling.memo import Memo, Place, look_up
+from tsim_core.support.arrays import Floats, Indices, Words
+from tsim_core.support.bits import ONE, Word, lowest_bit
+from tsim_core.support.jit import kernel
 
 # Draws in one call of an engine. A slow one gets many shots, so that they can share work.
 _CACHED_DRAWS = 1 << 17

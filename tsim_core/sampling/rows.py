@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tsim_core import simd
-from tsim_core.bits import ONE, Word
-from tsim_core.compiler.plan import Words
-from tsim_core.jit import inline, kernel
+from tsim_core.support import simd
+from tsim_core.support.arrays import Words
+from tsim_core.support.bits import ONE, Word
+from tsim_core.support.jit import inline, kernel
 
 Bytes = NDArray[np.uint8]
 

@@ -8,20 +8,21 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 import stim
 
-from tsim_core import simd
 from tsim_core.compiler import gf2
 from tsim_core.compiler.pipeline import compile_plan
-from tsim_core.compiler.plan import Bits, Outputs, Words
+from tsim_core.compiler.plan import Outputs
+from tsim_core.engines.choice import choose_engine
 from tsim_core.ir.exact_text import exact_text
-from tsim_core.memory import free_bytes, require_memory
-from tsim_core.options import SamplerOptions, usable_cores, whole_number
 from tsim_core.sampling import reference
-from tsim_core.sampling.choice import choose_engine
 from tsim_core.sampling.faults import draw_frames, fault_tables, hit_marks
 from tsim_core.sampling.resolver import SLOW_ENGINE_SECONDS, Readout, Resolver
-from tsim_core.sampling.rng import SEED_WORDS
 from tsim_core.sampling.rows import write_rows
-from tsim_core.sampling.threads import Jobs, share
+from tsim_core.support import simd
+from tsim_core.support.arrays import Bits, Words
+from tsim_core.support.memory import free_bytes, require_memory
+from tsim_core.support.options import SamplerOptions, usable_cores, whole_number
+from tsim_core.support.rng import SEED_WORDS
+from tsim_core.support.threads import Jobs, share
 
 Total = TypeVar("Total")
 
@@ -150,17 +151,6 @@ class ShotSampler:
 
         self.sum_batches(shots if any(sizes) else 0, offset, write, batch_size=batch_size)
         return arrays
-
-    def resolve(self, frames: Words) -> None:
-        """Sample the quantum bits of frames that hold faults, and XOR their flips in."""
-        seeds = self._call_seeds()
-        size = self._batch_size(None, len(frames))
-
-        def run(worker: _Worker, first: int) -> int:
-            worker.resolve(frames[first : first + size], seeds, first)
-            return 0
-
-        self._share(range(0, len(frames) if self.engines else 0, size), run)
 
     def sum_batches(
         self,

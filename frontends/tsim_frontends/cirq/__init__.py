@@ -1,6 +1,6 @@
 """Cirq circuits to and from the IR."""
 
-from tsim_core.optional import require
+from tsim_core.support.optional import require
 
 require("cirq", "cirq")
 require("stimcirq", "cirq")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import stim
 
 from tsim_core.ir.noise_models import NoiseModel, probability, with_noise
-from tsim_core.options import whole_number
+from tsim_core.support.options import whole_number
 from tsim_frontends.generated.coherent_memory import coherent_memory
 from tsim_frontends.generated.cultivation import cultivation
 from tsim_frontends.generated.fifteen_to_one import fifteen_to_one

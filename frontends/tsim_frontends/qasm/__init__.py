@@ -5,7 +5,7 @@ from typing import Any
 
 import stim
 
-from tsim_core.optional import require
+from tsim_core.support.optional import require
 
 _ORDERS = ("program", "bits")
 _MAX_NESTING = 100

@@ -9,7 +9,7 @@ from typing import Any
 
 import stim
 
-from tsim_core.optional import require
+from tsim_core.support.optional import require
 from tsim_frontends.qir.interpreter import run_module
 from tsim_frontends.translation.errors import shortened
 

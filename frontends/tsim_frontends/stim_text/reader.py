@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import stim
 
-from tsim_core.engine import TooLargeError
 from tsim_core.ir.limits import MAX_NESTING
+from tsim_core.support.errors import TooLargeError
 from tsim_frontends.encodings import plain_line_ends
 from tsim_frontends.sinter_file import restore
 from tsim_frontends.stim_text.diagnosis import diagnose, shortened

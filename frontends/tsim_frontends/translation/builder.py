@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import stim
 
-from tsim_core.engine import TooLargeError
 from tsim_core.ir.layers import NOISELESS_TAG
+from tsim_core.support.errors import TooLargeError
 from tsim_frontends.translation.bits import ONE, ZERO, Bit
 from tsim_frontends.translation.errors import check_length
 from tsim_frontends.translation.layers import in_layers

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from tsim_core.engine import TooLargeError
+from tsim_core.support.errors import TooLargeError
 
 MAX_STEPS = 5_000_000
 

@@ -8,8 +8,8 @@ import stim
 
 from tests.api.cli.running import run_tsim, stim_output
 from tests.support.stats import assert_rate
-from tsim_frontends import shot_formats
-from tsim_frontends.shot_formats import FORMATS
+from tsim_frontends.shots import formats as shot_formats
+from tsim_frontends.shots.formats import FORMATS
 
 # Stim's output for it is certain, so the bytes can be compared.
 CERTAIN = """

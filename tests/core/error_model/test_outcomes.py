@@ -4,9 +4,9 @@ import tsim
 from tests.support.density import exact_distribution
 from tsim_core.compiler.pipeline import compile_plan
 from tsim_core.compiler.plan import Outputs
+from tsim_core.engines.choice import choose_engine
 from tsim_core.error_model import outcomes
-from tsim_core.options import SamplerOptions
-from tsim_core.sampling.choice import choose_engine
+from tsim_core.support.options import SamplerOptions
 
 LAYER = "R_X(0.3) 0 1 2 3\nCX 0 1 1 2 2 3\nR_Y(0.2) 0 1 2 3\n"
 CIRCUIT = tsim.Circuit(LAYER * 2 + "M 0 1 2 3").stim_circuit

@@ -2,8 +2,8 @@ import pytest
 import stim
 
 from tests.core.compiler.plans import assert_exact
-from tsim_core.engine import TooLargeError
 from tsim_core.ir.lowering import lower
+from tsim_core.support.errors import TooLargeError
 from tsim_frontends.stim_text import parse
 
 # No symmetry of these hides a wrong sign or a swapped pair of qubits.

@@ -1,8 +1,8 @@
 """Samplers from text."""
 
 from tsim_core.compiler.plan import Outputs
-from tsim_core.options import SamplerOptions
 from tsim_core.sampling.sampler import ShotSampler
+from tsim_core.support.options import SamplerOptions
 from tsim_frontends.stim_text import parse
 
 

@@ -11,9 +11,9 @@ import pytest
 
 from tests.core.sampling.samplers import bits_of, numbers, sampler_of
 from tests.support.stats import assert_counts
-from tsim_core.dense.engine import DenseEngine
-from tsim_core.engine import TooLargeError
-from tsim_core.sampling.threads import share
+from tsim_core.engines.dense.engine import DenseEngine
+from tsim_core.support.errors import TooLargeError
+from tsim_core.support.threads import share
 
 NOISY = """
     R_X(0.3) 0 1
@@ -54,14 +54,6 @@ def test_spans_and_offsets_show_the_same_shots():
     offset = np.array([True, False, True])
     parts = sampler_of(NOISY).split_rows(100, offset, [(0, 1), (1, 1), (1, 3)], bit_packed=False)
     assert np.array_equal(np.hstack(parts), bits_of(NOISY, 100) ^ offset)
-
-
-def test_given_frames_are_resolved_by_their_keys():
-    sampler = sampler_of("R_X(0.25) 0\nZ_ERROR(0.1) 0\nR_X(-0.25) 0\nM 0")
-    frames = np.zeros((20_000, sampler.plan.frame_words), dtype=np.uint64)
-    frames[1::2, sampler.plan.components[0].key_word] = 1
-    sampler.resolve(frames)
-    assert_counts(frames[:, 0].reshape(-1, 2).sum(axis=0).astype(int), 10_000, [0, 0.5])
 
 
 def test_each_generator_is_new_and_follows_the_seed():

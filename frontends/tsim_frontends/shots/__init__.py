@@ -1,0 +1,1 @@
+"""Stim's file formats for shots."""

@@ -1,0 +1,1 @@
+"""Collecting statistics for many tasks, on this machine or on a cluster."""

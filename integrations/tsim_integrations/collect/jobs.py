@@ -1,0 +1,107 @@
+"""From the user's tasks and decoder names to the jobs of a run."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sinter
+import stim
+
+from tsim_frontends.sinter_file import to_sinter
+from tsim_integrations.sinter.sampler import SinterSampler, sinter_samplers, with_custom_counts
+from tsim_integrations.sinter.tasks import stims_error_model, task_circuit
+
+
+@dataclass(frozen=True)
+class Job:
+    """One task with one decoder."""
+
+    task: sinter.Task  # as one of sinter's workers would hold it, so that the strong ids agree
+    sampler: sinter.Sampler
+
+    @property
+    def limits(self) -> sinter.CollectionOptions:
+        return self.task.collection_options
+
+    @property
+    def name(self) -> str:
+        return f"{self.task.decoder} on {self.task.json_metadata!r}"
+
+    def labelled(self, stats: sinter.AnonTaskStats) -> sinter.TaskStats:
+        return sinter.TaskStats(
+            strong_id=self.task.strong_id(),
+            decoder=self.task.decoder,
+            json_metadata=self.task.json_metadata,
+            shots=stats.shots,
+            errors=stats.errors,
+            discards=stats.discards,
+            seconds=stats.seconds,
+            custom_counts=stats.custom_counts,
+        )
+
+
+def named_samplers(custom: Mapping[str, Any], **options: Any) -> dict[str, sinter.Sampler]:
+    """Every sampler that a run knows. Tsim samples for all decoders, sinter's own among them."""
+    ours = sinter_samplers(**options)
+    samplers = {name.removeprefix("tsim-"): sampler for name, sampler in ours.items()} | ours
+    for name, entry in custom.items():
+        is_sampler = isinstance(entry, sinter.Sampler)
+        samplers[name] = entry if is_sampler else SinterSampler(entry, **options)
+    return samplers
+
+
+def choose_sampler(
+    samplers: Mapping[str, sinter.Sampler], name: str, events: bool, combos: bool
+) -> sinter.Sampler:
+    if name not in samplers:
+        raise ValueError(f"There is no decoder '{name}'. Choose from {', '.join(samplers)}.")
+    sampler = samplers[name]
+    if isinstance(sampler, SinterSampler):
+        return with_custom_counts(sampler, events, combos)
+    if events or combos:
+        raise ValueError(f"The sampler '{name}' cannot count detection events or error combos.")
+    return sampler
+
+
+def complete_tasks(
+    task: sinter.Task, decoders: Iterable[str], limits: sinter.CollectionOptions
+) -> list[sinter.Task]:
+    """The task with its circuit, error model and limits filled in, once for each decoder."""
+    if not isinstance(task, sinter.Task):
+        raise TypeError(f"Expected a sinter.Task, but got {type(task).__name__}; see sinter_task.")
+    names = [task.decoder] if task.decoder is not None else list(decoders)
+    if not names:
+        raise ValueError("A task has no decoder. Pass decoders=, such as ['tsim-pymatching'].")
+    circuit = stim.Circuit(str(stim.Circuit(to_sinter(task_circuit(task)))))
+    model = task.detector_error_model
+    if model is None:
+        model = stims_error_model(circuit)
+    return [
+        sinter.Task(
+            circuit=circuit,
+            decoder=name,
+            detector_error_model=model,
+            postselection_mask=task.postselection_mask,
+            postselected_observables_mask=task.postselected_observables_mask,
+            json_metadata=task.json_metadata,
+            collection_options=task.collection_options.combine(limits),
+        )
+        for name in names
+    ]
+
+
+def check_jobs(jobs: Iterable[Job]) -> None:
+    """Refuse now what would otherwise fail after work had been done."""
+    seen = set()
+    for job in jobs:
+        try:
+            job.labelled(sinter.AnonTaskStats()).to_csv_line()
+        except (TypeError, ValueError, AssertionError) as error:
+            raise ValueError(f"{job.name}: the metadata is not JSON. {error}") from None
+        if job.limits.max_shots is None:
+            raise ValueError(f"{job.name}: max_shots is not set.")
+        if not job.task.decoder.isprintable():
+            raise ValueError(f"The decoder name {job.task.decoder!r} does not fit on a CSV line.")
+        if job.task.strong_id() in seen:
+            raise ValueError(f"{job.name}: the same task is given twice.")
+        seen.add(job.task.strong_id())

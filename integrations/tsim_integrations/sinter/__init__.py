@@ -1,0 +1,1 @@
+"""Tsim as a sampler inside sinter."""

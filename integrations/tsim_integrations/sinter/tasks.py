@@ -1,0 +1,93 @@
+"""Making a `sinter.Task` of any circuit, and reading the circuit and masks back from one."""
+
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import ArrayLike, NDArray
+
+from tsim_core.support.arrays import Bits
+from tsim_frontends.sinter_file import restore, to_sinter
+
+
+def sinter_task(
+    circuit: Any,
+    *,
+    decoder: str | None = None,
+    detector_error_model: stim.DetectorErrorModel | None = None,
+    postselection_mask: ArrayLike | None = None,
+    postselected_observables_mask: ArrayLike | None = None,
+    json_metadata: Any = None,
+    collection_options: sinter.CollectionOptions | None = None,
+) -> sinter.Task:
+    """A `sinter.Task` for a `tsim.Circuit` or a `stim.Circuit`.
+
+    The arguments are those of `sinter.Task`. A mask may also be one Boolean for each detector or
+    observable, or "all". Without `detector_error_model`, a decoder gets Tsim's model.
+
+    >>> import tsim
+    >>> circuit = tsim.Circuit("RX 0\\nT 0\\nMX 0\\nDETECTOR rec[-1]")
+    >>> task = tsim.sinter_task(circuit, decoder="tsim", postselection_mask="all")
+    >>> task.postselection_mask
+    array([1], dtype=uint8)
+    """
+    ir = as_ir(circuit)
+    return sinter.Task(
+        circuit=stim.Circuit(to_sinter(ir)),
+        decoder=decoder,
+        detector_error_model=detector_error_model,
+        postselection_mask=_packed(postselection_mask, ir.num_detectors, "detector"),
+        postselected_observables_mask=_packed(
+            postselected_observables_mask, ir.num_observables, "observable"
+        ),
+        json_metadata=json_metadata,
+        collection_options=collection_options or sinter.CollectionOptions(),
+    )
+
+
+def as_ir(circuit: Any) -> stim.Circuit:
+    # Not `stim_circuit`, which respells R_Z(0.5) and so would change the strong id.
+    ir = getattr(circuit, "_ir", circuit)
+    if not isinstance(ir, stim.Circuit):
+        raise TypeError(f"Expected a tsim.Circuit or a stim.Circuit, but got {type(ir).__name__}.")
+    return restore(ir)
+
+
+def task_circuit(task: sinter.Task) -> stim.Circuit:
+    if task.circuit is None:
+        from tsim_frontends.files import read_file
+
+        return read_file(task.circuit_path)
+    return as_ir(task.circuit)
+
+
+def unpacked(mask: NDArray[np.uint8] | None, count: int) -> Bits:
+    if mask is None:
+        return np.zeros(count, dtype=np.bool_)
+    return np.unpackbits(mask, count=count, bitorder="little").view(np.bool_)
+
+
+def stims_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """The model that sinter gives a task that has none. It ignores tags."""
+    for flags in ({"decompose_errors": True}, {}):
+        try:
+            return circuit.detector_error_model(approximate_disjoint_errors=True, **flags)
+        except ValueError:
+            continue
+    return circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
+
+
+def _packed(mask: ArrayLike | None, count: int, noun: str) -> NDArray[np.uint8] | None:
+    if mask is None:
+        return None
+    bits = np.ones(count, np.bool_) if isinstance(mask, str) and mask == "all" else np.asarray(mask)
+    if bits.dtype == np.uint8 and bits.shape == ((count + 7) // 8,):
+        return bits.astype(np.uint8)
+    if bits.shape != (count,) or not np.isin(bits, (0, 1)).all():
+        raise ValueError(
+            f"The {noun} mask must be 'all', or a Boolean for each of the {count} {noun}s, or "
+            f"those bits packed into uint8, but got {np.array2string(bits, threshold=10)}."
+        )
+    # Sinter's command line also leaves an empty mask out, and the strong id depends on it.
+    return np.packbits(bits.astype(np.bool_), bitorder="little") if bits.any() else None

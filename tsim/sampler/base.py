@@ -1,0 +1,54 @@
+"""What every group of sampler methods builds on."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from tsim.wrappers.held_ir import CircuitBase, public_circuit
+from tsim.wrappers.instructions import circuit_ir
+from tsim_core.compiler.plan import Outputs
+from tsim_core.ir.limits import check_size
+from tsim_core.support.arrays import Bits
+from tsim_core.support.options import SamplerOptions
+
+if TYPE_CHECKING:
+    from tsim_core.sampling.sampler import ShotSampler
+
+Rows = NDArray[Any]  # bool, or uint8 when bit-packed
+FilePath = str | os.PathLike[str]
+
+
+class SamplerBase:
+    _shots: "ShotSampler"
+    _source: str | None = None  # the text that the circuit was read from, before any edits
+
+    def _compile(
+        self, circuit: CircuitBase | stim.Circuit, outputs: Outputs, options: SamplerOptions
+    ) -> None:
+        ir = circuit_ir(circuit)
+        check_size(ir)  # refuse before the seconds that loading Numba can take
+        from tsim_core.sampling.sampler import ShotSampler
+
+        written = circuit if isinstance(circuit, CircuitBase) else CircuitBase._from_ir(ir)
+        with written._naming_lines():
+            self._shots = ShotSampler(ir, outputs, options)
+        self._source = written._source.text() if written._source else None
+
+    def __repr__(self) -> str:
+        return f"tsim.{type(self).__name__}({public_circuit(self._shots.circuit)!r})"
+
+
+class DetectorSamplerBase(SamplerBase):
+    def _offset(
+        self,
+        use_detector_reference_sample: bool = True,
+        use_observable_reference_sample: bool = True,
+    ) -> Bits:
+        """What to XOR into the raw parities of the detectors and observables."""
+        plan = self._shots.plan
+        used = np.full(plan.num_outputs, bool(use_observable_reference_sample))
+        used[: plan.num_detectors] = bool(use_detector_reference_sample)
+        return used & self._shots.reference() if used.any() else used

@@ -1,0 +1,85 @@
+"""The sampler of measurements."""
+
+import stim
+
+from tsim.sampler.base import FilePath, Rows, SamplerBase
+from tsim.sampler.probabilities import ProbabilityMethods
+from tsim.sampler.reference import measurement_offset
+from tsim.wrappers.held_ir import CircuitBase
+from tsim_core.compiler.plan import Outputs
+from tsim_core.support.options import (
+    DEFAULT_MAX_TERMS,
+    DEFAULT_MEMO_BYTES,
+    SamplerOptions,
+    whole_number,
+)
+from tsim_frontends.atomic_file import atomic_file
+from tsim_frontends.shots.formats import ShotWriter, batches, check_format
+
+
+class CompiledMeasurementSampler(ProbabilityMethods, SamplerBase):
+    """Samples a circuit's measurements. `Circuit.compile_sampler` describes the arguments.
+
+    >>> import tsim
+    >>> tsim.CompiledMeasurementSampler(tsim.Circuit("X 1\\nT 1\\nM 0 1")).sample(1).tolist()
+    [[False, True]]
+    """
+
+    def __init__(
+        self,
+        circuit: CircuitBase | stim.Circuit,
+        *,
+        skip_reference_sample: bool = False,
+        seed: int | None = None,
+        reference_sample: Rows | None = None,
+        engine: str = "auto",
+        strategy: str | None = None,
+        threads: int | None = None,
+        memo_bytes: int = DEFAULT_MEMO_BYTES,
+        max_terms: int = DEFAULT_MAX_TERMS,
+    ) -> None:
+        options = SamplerOptions(seed, engine, strategy, threads, memo_bytes, max_terms)
+        self._compile(circuit, Outputs.MEASUREMENTS, options)
+        self._flips = measurement_offset(self._shots, skip_reference_sample, reference_sample)
+
+    def sample(self, shots: int, batch_size: int | None = None, bit_packed: bool = False) -> Rows:
+        """One row of measurement results for each shot.
+
+        Args:
+            shots: How many rows to draw. A whole float such as 1e6 will do.
+            batch_size: The most shots to work on at once. It does not change the bits.
+            bit_packed: Return eight results to a uint8, the first in the lowest bit.
+
+        >>> import tsim
+        >>> sampler = tsim.Circuit("X 1\\nT 1\\nM 0 1").compile_sampler()
+        >>> sampler.sample(2).tolist(), sampler.sample(2, bit_packed=True).tolist()
+        ([[False, True], [False, True]], [[2], [2]])
+        """
+        shots = whole_number(shots, "shots")
+        return self._shots.rows(shots, self._flips, bit_packed=bit_packed, batch_size=batch_size)
+
+    def sample_bit_packed(self, shots: int) -> Rows:
+        """Stim's old spelling of `sample(shots, bit_packed=True)`.
+
+        >>> import tsim
+        >>> tsim.Circuit("X 1\\nM 0 1").compile_sampler().sample_bit_packed(1).tolist()
+        [[2]]
+        """
+        return self.sample(shots, bit_packed=True)
+
+    def sample_write(self, shots: int, *, filepath: FilePath, format: str = "01") -> None:
+        """Write shots to a file in one of Stim's formats, in constant memory.
+
+        >>> import pathlib, tempfile, tsim
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "shots.01")
+        ...     tsim.Circuit("X 1\\nM 0 1").compile_sampler().sample_write(2, filepath=path)
+        ...     path.read_text().split()
+        ['01', '01']
+        """
+        shots, bits = whole_number(shots, "shots"), self._shots.plan.num_outputs
+        check_format(format, shots)
+        with atomic_file(filepath) as file:
+            writer = ShotWriter(file, format, [("M", bits)])
+            for batch in batches(shots, bits):
+                writer.write(self.sample(batch, bit_packed=True))

@@ -1,0 +1,1 @@
+"""Counts, survivors and estimates of rare errors."""

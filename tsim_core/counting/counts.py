@@ -1,0 +1,141 @@
+"""Counting discards and errors, and keeping the rows of the shots that are not discarded."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tsim_core.counting.intervals import binomial_interval
+from tsim_core.counting.masks import output_masks
+from tsim_core.support.arrays import Bits
+from tsim_core.support.options import whole_number
+
+if TYPE_CHECKING:
+    from tsim_core.sampling.sampler import ShotSampler
+
+METHODS = ("auto", "shots", "bulk")
+
+
+@dataclass(frozen=True)
+class Counts:
+    """How many shots were taken, how many were discarded, and how many kept ones were errors.
+
+    Counts of separate runs add.
+
+    >>> total = Counts(shots=600, discards=150, errors=3) + Counts(400, 50, 1)
+    >>> total.kept, total.discard_rate, total.error_rate
+    (800, 0.2, 0.005)
+    """
+
+    shots: int = 0
+    discards: int = 0
+    errors: int = 0
+
+    def __add__(self, other: "Counts") -> "Counts":
+        if not isinstance(other, Counts):
+            return NotImplemented
+        return Counts(
+            self.shots + other.shots, self.discards + other.discards, self.errors + other.errors
+        )
+
+    @property
+    def kept(self) -> int:
+        """The shots that were not discarded."""
+        return self.shots - self.discards
+
+    @property
+    def discard_rate(self) -> float:
+        """Discards per shot, or NaN if there was no shot."""
+        return self.discards / self.shots if self.shots else math.nan
+
+    @property
+    def error_rate(self) -> float:
+        """Errors per kept shot, or NaN if none was kept."""
+        return self.errors / self.kept if self.kept else math.nan
+
+    def discard_interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """The Clopper-Pearson confidence interval of `discard_rate`.
+
+        >>> [round(end, 3) for end in Counts(shots=1000, discards=200).discard_interval()]
+        [0.176, 0.226]
+        """
+        return binomial_interval(self.discards, self.shots, confidence)
+
+    def error_interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """The Clopper-Pearson confidence interval of `error_rate`.
+
+        >>> [f"{end:.2g}" for end in Counts(shots=10**9).error_interval()]
+        ['0', '3.7e-09']
+        """
+        return binomial_interval(self.errors, self.kept, confidence)
+
+
+def count(
+    sampler: "ShotSampler",
+    shots: int,
+    offset: Bits,
+    postselection_mask: ArrayLike | None = None,
+    *,
+    observable_mask: ArrayLike | None = None,
+    method: str = "auto",
+) -> Counts:
+    """The counts of `shots` shots whose outputs are their raw parities XOR `offset`."""
+    parts = count_in_parts(
+        sampler, shots, offset, postselection_mask, observable_mask=observable_mask, method=method
+    )
+    return sum(parts, Counts())
+
+
+def count_in_parts(
+    sampler: "ShotSampler",
+    shots: int,
+    offset: Bits,
+    postselection_mask: ArrayLike | None = None,
+    *,
+    observable_mask: ArrayLike | None = None,
+    method: str = "auto",
+) -> Iterator[Counts]:
+    """`count` as a series of independent parts, for callers that show progress or stop early."""
+    from tsim_core.counting.bulk.sampler import bulk_sampler
+    from tsim_core.counting.bulk.schedule import drawn_parts, tries_bulk
+    from tsim_core.counting.shot_counts import count_shots
+
+    shots = whole_number(shots, "shots")
+    _check_method(method)
+    postselected, errors = output_masks(sampler.plan, postselection_mask, observable_mask)
+    if tries_bulk(sampler, shots, method):
+        rng = sampler.generator()
+        with bulk_sampler(sampler, offset, postselected, errors) as bulk:
+            for size, work in bulk.schedule.parts(shots, always=method == "bulk"):
+                yield Counts(size, *bulk.count(size, rng, work))
+                shots -= size
+    for size in drawn_parts(sampler, shots):
+        yield Counts(size, *count_shots(sampler, size, offset, postselected, errors))
+
+
+def survivors(
+    sampler: "ShotSampler",
+    shots: int,
+    offset: Bits,
+    postselection_mask: ArrayLike | None,
+    *,
+    observable_mask: ArrayLike | None = None,
+    method: str = "auto",
+) -> NDArray[np.uint8]:
+    """The bit-packed rows of those among `shots` shots that are kept, in random order."""
+    from tsim_core.counting.bulk.survivors import kept_rows
+
+    shots = whole_number(shots, "shots")
+    _check_method(method)
+    postselected, _ = output_masks(sampler.plan, postselection_mask, observable_mask)
+    if method != "bulk" and not postselected.any():
+        return sampler.rows(shots, offset)
+    return kept_rows(sampler, shots, offset, postselected, method)
+
+
+def _check_method(method: str) -> None:
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {METHODS}, but got {method!r}.")

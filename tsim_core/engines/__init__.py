@@ -1,0 +1,1 @@
+"""The ways to sample one component, behind one interface."""

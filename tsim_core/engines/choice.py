@@ -1,0 +1,69 @@
+"""Choose an engine for a component."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+from tsim_core.compiler.plan import Component
+from tsim_core.engines.dense.engine import DenseEngine
+from tsim_core.engines.interface import Engine
+from tsim_core.support.arrays import Floats, Words
+from tsim_core.support.errors import TooLargeError
+from tsim_core.support.options import SamplerOptions
+
+# The ZX engine takes seconds to start, which only a slow state vector repays.
+_WORTH_COMPARING_SECONDS = 0.02
+
+
+def choose_engine(component: Component, options: SamplerOptions) -> Engine:
+    if options.engine == "zx" or options.strategy:
+        return _zx_engine(component, options)
+    if options.engine == "dense":
+        return DenseEngine(component)
+    try:
+        dense = DenseEngine(component)
+    except TooLargeError as too_wide:
+        return cast(Engine, _LastResort(component, options, str(too_wide)))
+    if dense.seconds_per_shot > _WORTH_COMPARING_SECONDS:
+        from tsim_core.engines.zx.cost import estimate_seconds_per_shot
+
+        if estimate_seconds_per_shot(component, int(options.max_terms)) < dense.seconds_per_shot:
+            try:
+                return _zx_engine(component, options)
+            except TooLargeError:
+                return dense
+    return dense
+
+
+def _zx_engine(component: Component, options: SamplerOptions) -> Engine:
+    from tsim_core.engines.zx.engine import ZxEngine
+
+    strategy = options.strategy or "cat5"
+    return cast(Engine, ZxEngine(component, strategy=strategy, max_terms=int(options.max_terms)))
+
+
+class _LastResort:
+    """The ZX engine for a component that is too wide. Its refusals give the width too.
+
+    It may accept a component for its probabilities, and refuse only when asked for a shot.
+    """
+
+    def __init__(self, component: Component, options: SamplerOptions, too_wide: str) -> None:
+        self._too_wide = too_wide
+        with self._naming_the_width():
+            self._engine = _zx_engine(component, options)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._engine, name)
+
+    def walk(self, keys: Words, draws: Floats) -> Floats:
+        with self._naming_the_width():
+            return self._engine.walk(keys, draws)
+
+    @contextmanager
+    def _naming_the_width(self) -> Iterator[None]:
+        try:
+            yield
+        except TooLargeError as refusal:
+            message = f"{self._too_wide} The ZX engine refuses it too: {refusal}"
+            raise TooLargeError(message) from None
