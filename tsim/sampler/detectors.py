@@ -8,6 +8,7 @@ import stim
 from tsim.sampler.arrays import check_buffer, check_room, gathered
 from tsim.sampler.base import DetectorSamplerBase, FilePath, Rows
 from tsim.sampler.counts import CountMethods
+from tsim.sampler.estimates import EstimateMethods
 from tsim.sampler.probabilities import ProbabilityMethods
 from tsim.wrappers.held_ir import CircuitBase
 from tsim_core.compiler.plan import Outputs
@@ -32,7 +33,9 @@ class _SampleOptions(TypedDict, total=False):
     postselection_mask: Rows | None
 
 
-class CompiledDetectorSampler(CountMethods, ProbabilityMethods, DetectorSamplerBase):
+class CompiledDetectorSampler(
+    CountMethods, EstimateMethods, ProbabilityMethods, DetectorSamplerBase
+):
     """Samples a circuit's detectors and observables. See `Circuit.compile_detector_sampler`.
 
     >>> import tsim

@@ -1,0 +1,97 @@
+"""The detector sampler's estimate of a rare error rate."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from functools import partial
+
+from numpy.typing import ArrayLike
+
+from tsim.sampler.base import DetectorSamplerBase
+from tsim.sampler.fault_lines import locate_faults
+from tsim.sampler.progress import progress_bar
+from tsim_core.counting.estimates import DEFAULT_SCALES, Estimate
+from tsim_core.counting.masks import output_masks
+
+_WIDEST_SCALE = 1e6
+_FINEST_ERROR = 1e-9
+
+
+class EstimateMethods(DetectorSamplerBase):
+    """Estimates of rates too small to count."""
+
+    def estimate(
+        self,
+        postselection_mask: ArrayLike | None,
+        relative_error: float = 0.05,
+        max_seconds: float | None = None,
+        *,
+        observable_mask: ArrayLike | None = None,
+        scales: Sequence[float] = DEFAULT_SCALES,
+        progress: bool = True,
+        use_detector_reference_sample: bool = True,
+        use_observable_reference_sample: bool = True,
+    ) -> Estimate:
+        """Estimate the errors per kept shot, and their curve against the noise.
+
+        Ctrl-C ends the run and returns the estimate so far.
+
+        Args:
+            postselection_mask: One Boolean a detector, as for `count`.
+            relative_error: Stop once the standard error is at most this fraction of the rate.
+            max_seconds: Stop after about this long, whatever the error. Without it, a search
+                that finds no error gives up after about a minute and reports a bound.
+            observable_mask: The observables that discard a shot, as for `count`.
+            scales: The multiples of the circuit's noise at which to give the curve.
+            progress: Show a progress bar, if standard error is a terminal.
+            use_detector_reference_sample: False postselects on raw parities.
+            use_observable_reference_sample: False takes a raw parity of 1 as an error.
+
+        Examples:
+            >>> import tsim
+            >>> circuit = tsim.Circuit('''X_ERROR(1e-6) 0 1 2
+            ...     M 0 1 2
+            ...     DETECTOR rec[-3] rec[-2]
+            ...     DETECTOR rec[-2] rec[-1]
+            ...     OBSERVABLE_INCLUDE(0) rec[-1]
+            ... ''')
+            >>> estimate = circuit.compile_detector_sampler(seed=1).estimate([True, True], 0.001)
+            >>> f"{estimate.rate:.2g}", estimate.shares
+            ('1e-18', {3: 1.0})
+            >>> print(estimate.example[0])
+            line 1: X_ERROR(1e-06): X0
+        """
+        from tsim_core.counting.bulk.estimator import estimate
+
+        postselected, errors = output_masks(self._shots.plan, postselection_mask, observable_mask)
+        if not errors.any():
+            raise ValueError(
+                "No shot can be an error, since there is no observable that is not postselected. "
+                "Add an OBSERVABLE_INCLUDE."
+            )
+        _check_positive(relative_error, "relative_error")
+        if relative_error < _FINEST_ERROR:
+            raise ValueError(f"Rounding allows no relative_error below {_FINEST_ERROR}.")
+        if max_seconds is not None:
+            _check_positive(max_seconds, "max_seconds")
+        for scale in scales:
+            _check_positive(scale, "each scale")
+            if not 1 / _WIDEST_SCALE <= scale <= _WIDEST_SCALE:
+                raise ValueError(f"Scales lie between 1e-6 and 1e6, but got {scale}.")
+        with progress_bar(progress) as show:
+            return estimate(
+                self._shots,
+                self._offset(use_detector_reference_sample, use_observable_reference_sample),
+                postselected,
+                errors,
+                relative_error=relative_error,
+                max_seconds=max_seconds,
+                scales=[float(scale) for scale in scales],
+                locate=partial(locate_faults, self._shots.circuit, self._source),
+                show=show,
+            )
+
+
+def _check_positive(value: object, name: str) -> None:
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
+        raise ValueError(f"{name} must be a positive number, but got {value!r}.")
