@@ -83,7 +83,8 @@ def command(name, *words):
 
 
 def environment(**more):
-    return os.environ | {"PYTHONPATH": str(ROOT)} | {key: str(more[key]) for key in more}
+    path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    return os.environ | {"PYTHONPATH": path} | {key: str(more[key]) for key in more}
 
 
 def run(name, *words, cwd, check=True, **variables):
