@@ -3,15 +3,13 @@
 import argparse
 import json
 import math
-import re
 from typing import Any
 
 import numpy as np
 
 from tsim.circuit import Circuit
+from tsim_core.counting.masks import Span, mark_spans, parse_list
 from tsim_core.support.arrays import Bits
-
-_RANGE = re.compile(r"([DL]?)(\d{1,18})(?:-\1?(\d{1,18}))?", re.ASCII)
 
 
 def add_postselect_argument(parser: argparse.ArgumentParser) -> None:
@@ -25,19 +23,11 @@ def add_postselect_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _selection(text: str) -> list[tuple[str, slice]]:
-    ranges = []
-    for part in [] if text == "none" else map(str.strip, text.split(",")):
-        found = _RANGE.fullmatch(part)
-        if part == "all":
-            ranges.append(("detector", slice(None)))
-        elif found and (first := int(found[2])) <= (last := int(found[3] or found[2])):
-            ranges.append(("observable" if found[1] == "L" else "detector", slice(first, last + 1)))
-        else:
-            raise argparse.ArgumentTypeError(
-                f"expected all, none, or a list such as D0-19,D25,L1, but got '{text}'"
-            )
-    return ranges
+def _selection(text: str) -> list[Span]:
+    try:
+        return parse_list(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def postselection_masks(args: argparse.Namespace, circuit: Circuit) -> tuple[Bits, Bits]:
@@ -46,13 +36,7 @@ def postselection_masks(args: argparse.Namespace, circuit: Circuit) -> tuple[Bit
         "detector": np.zeros(circuit.num_detectors, dtype=np.bool_),
         "observable": np.zeros(circuit.num_observables, dtype=np.bool_),
     }
-    for kind, chosen in args.postselect:
-        if (chosen.stop or 0) > len(masks[kind]):
-            raise ValueError(
-                f"--postselect names {kind} {chosen.stop - 1}, but the circuit has "
-                f"{len(masks[kind])} {kind}s, numbered from 0."
-            )
-        masks[kind][chosen] = True
+    mark_spans(masks, args.postselect, "--postselect")
     return masks["detector"], masks["observable"]
 
 

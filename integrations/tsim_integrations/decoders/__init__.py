@@ -1,0 +1,1 @@
+"""Other projects' decoders, chosen and checked for an error model, behind one narrow protocol."""
