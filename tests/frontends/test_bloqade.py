@@ -122,7 +122,7 @@ def test_loops_branches_and_returned_values(kernel_of):
 )
 def test_loss_and_leakage_are_refused_when_sampling(kernel_of, circuit_class, call, word):
     circuit = circuit_class(kernel_of([f"squin.{call}", "squin.measure(q[0])"]))
-    with pytest.raises(ValueError, match=word):
+    with pytest.raises(ValueError, match=f"(?i){word}"):
         circuit.compile_sampler().sample(1)
 
 

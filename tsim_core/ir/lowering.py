@@ -10,6 +10,7 @@ import numpy as np
 import stim
 
 from tsim_core.ir import operations as op
+from tsim_core.ir.features import refuse_features
 from tsim_core.ir.limits import MAX_ROTATIONS, check_size
 from tsim_core.ir.noise_gates import channel_of, refuse_loss
 from tsim_core.ir.rotations import (
@@ -36,6 +37,7 @@ _BYTES_PER_OPERATION = 120  # what the compiler's passes need, roughly
 
 def lower(circuit: stim.Circuit) -> op.Operations:
     check_size(circuit)
+    refuse_features(circuit, "Sampling")
     lowering = _Lowering()
     lowering.add_circuit(circuit)
     return op.Operations(

@@ -46,7 +46,7 @@ def test_qubits_are_numbered_densely():
         ("M 0\nCX 0 rec[-1]", "can only be the Z control"),
         ("M 0\nCY rec[-1] sweep[0]", "can only be the Z control"),
         ("MPP X0*Z0", "anti-Hermitian"),
-        ("I_ERROR[loss](0.1) 0", "loss"),
+        ("I_ERROR[loss] 0", "loss"),
         ("II_ERROR[leakage:fast] 0 1", "leakage"),
     ],
 )

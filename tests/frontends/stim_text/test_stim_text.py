@@ -180,7 +180,7 @@ def test_nesting_limit(opening):
         ("M 0\nDETECTOR rec[-0]", "line 2: rec.-0."),
         ("M 0 1\nCX 0 rec[-2]", "line 2: .*classical"),
         ("H 0\nTPP X0*Z0", "line 2: .*anti-Hermitian"),
-        ("H 0\nI_ERROR[loss](0.1) 0", "line 2: .*loss"),
+        ("H 0\nI_ERROR[loss] 0", "line 2: .*loss"),
     ],
 )
 def test_lines_that_parse_but_cannot_run(text, message):
