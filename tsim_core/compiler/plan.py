@@ -12,7 +12,7 @@ The result is the raw parity of each output.
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tsim_core.support.arrays import Bits, Floats, Indices, Words
 
@@ -46,11 +46,32 @@ class Rotation(NamedTuple):
     key_mask: int = 0
 
 
+class Signal(NamedTuple):
+    """A bit that a shot works out: the XOR of these parts. It refers to earlier signals only.
+
+    `read` is measured before the first rotation that depends on the signal. It commutes with that
+    rotation, with all later ones, with the other reads and with the quantum bits.
+    """
+
+    key_mask: int = 0  # the parity of these bits of the key
+    negated: bool = False
+    summed: tuple[int, ...] = ()  # each of these signals
+    multiplied: tuple[int, ...] = ()  # the AND of these signals, if there are any
+    read: Pauli | None = None  # 1 when it reads -1
+
+
+ALWAYS = -1  # the guard of a rotation that needs no signal
+
+
 @dataclass(frozen=True)
 class Component:
     """An independent quantum problem: start in |0...0>, rotate in order, then measure.
 
     Quantum bit k is 1 when `measured[k]` reads -1. The measured products commute.
+
+    With `guards`, a rotation acts only in the shots where its signal is 1, and may be a Clifford.
+    With `script`, the component is a whole circuit to be run step by step: it has no rotations,
+    and `measured` only counts its quantum bits.
     """
 
     qubits: int
@@ -59,10 +80,18 @@ class Component:
     key_bits: int = 0
     key_word: int = 0  # the key starts at bit 0 of this word of the frame
     flips: tuple[int, ...] = ()  # for each quantum bit, the outputs it flips, as a bit mask
+    signals: tuple[Signal, ...] = ()
+    guards: tuple[int, ...] = ()  # none, or for each rotation a signal or ALWAYS
+    script: Any = None  # a `compiler.script.Script`
 
     @property
     def key_words(self) -> int:
         return (self.key_bits + 63) // 64
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether shots differ by more than signs, so that `rotations` is not the whole story."""
+        return bool(self.guards) or self.script is not None
 
 
 class FaultOrigin(NamedTuple):
