@@ -1,6 +1,7 @@
 """How much memory is free, so that large work is refused instead of killed."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from tsim_core.support.errors import TooLargeError
@@ -8,14 +9,14 @@ from tsim_core.support.errors import TooLargeError
 # Smaller requests are not worth the system calls.
 _ALWAYS_FITS = 64 * 2**20
 
-_CGROUP_FILES = (
-    ("memory.max", "memory.stat", "anon"),
-    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
-)
+_MEMBERSHIPS = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+# By controller, which version 2 leaves unnamed: the limit's file, and the use in memory.stat.
+_CGROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
 
 def free_bytes() -> int:
-    """The least of what the machine, the container and the process's own limit leave."""
+    """The least of what the machine, the container or job and the process's own limit leave."""
     import psutil
 
     free = [psutil.virtual_memory().available]
@@ -24,12 +25,23 @@ def free_bytes() -> int:
         limit = process.rlimit(psutil.RLIMIT_AS)[0]
         if limit != psutil.RLIM_INFINITY:
             free.append(limit - process.memory_info().vms)
-    for limit_file, stat_file, used in _CGROUP_FILES:
-        with contextlib.suppress(OSError, ValueError, KeyError):
-            limit = int(Path("/sys/fs/cgroup", limit_file).read_text())
-            lines = Path("/sys/fs/cgroup", stat_file).read_text().splitlines()
-            free.append(limit - int(dict(line.split() for line in lines)[used]))
-    return max(0, min(free))
+    return max(0, min([*free, *_left_by_cgroups()]))
+
+
+def _left_by_cgroups() -> Iterator[int]:
+    """A container's limit is on the root, and a Slurm job's on a group above the process's."""
+    groups = dict.fromkeys(_CGROUP_FILES, "")
+    with contextlib.suppress(OSError, ValueError):
+        for line in _MEMBERSHIPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), group.lstrip("/"))
+    for controller, (limit_file, used) in _CGROUP_FILES.items():
+        own = Path(groups[controller])
+        for folder in (_CGROUPS / controller / level for level in (own, *own.parents)):
+            with contextlib.suppress(OSError, ValueError, KeyError):
+                limit = int((folder / limit_file).read_text())
+                lines = (folder / "memory.stat").read_text().splitlines()
+                yield limit - int(dict(line.split() for line in lines)[used])
 
 
 def require_memory(needed: int, what: str, advice: str = "") -> None:

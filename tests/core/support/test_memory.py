@@ -11,12 +11,27 @@ def test_what_no_machine_holds_is_refused_with_its_size():
     assert memory.show_bytes(2**105) == "2^105 bytes"
 
 
-def test_a_containers_limit_counts(tmp_path, monkeypatch):
-    (tmp_path / "limit").write_text("5000\n")
-    (tmp_path / "stat").write_text("file 3000\nanon 1000\n")
-    monkeypatch.setattr(memory, "_CGROUP_FILES", [(tmp_path / "limit", tmp_path / "stat", "anon")])
+@pytest.mark.parametrize(
+    "membership, limit_file, used",
+    [
+        ("0::/", "memory.max", "anon"),
+        ("0::/slurm/job_7/step_0/task_0", "slurm/job_7/memory.max", "anon"),
+        ("0::/not/mounted/here", "memory.max", "anon"),
+        ("4:cpu,memory:/job_7/step_0\n0::/", "memory/job_7/memory.limit_in_bytes", "total_rss"),
+    ],
+)
+def test_the_limit_of_a_container_or_job_counts(
+    tmp_path, monkeypatch, membership, limit_file, used
+):
+    (tmp_path / "own").write_text(membership + "\n")
+    limit = tmp_path / limit_file
+    limit.parent.mkdir(parents=True, exist_ok=True)
+    limit.write_text("5000\n")
+    limit.with_name("memory.stat").write_text(f"file 3000\n{used} 1000\n")
+    monkeypatch.setattr(memory, "_MEMBERSHIPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     assert memory.free_bytes() == 4000
-    (tmp_path / "limit").write_text("max\n")
+    limit.write_text("max\n")
     assert memory.free_bytes() > 2**20
 
 
