@@ -1,6 +1,9 @@
 """Text from the bytes of a file, however an editor saved it."""
 
 import codecs
+import io
+from collections.abc import Iterator
+from typing import BinaryIO
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -10,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 4096
+_CHUNK_BYTES = 1 << 20
 
 
 def decode(data: bytes, source: str | None = None) -> str:
@@ -35,6 +39,29 @@ def decode(data: bytes, source: str | None = None) -> str:
             "If it is compressed, unpack it first."
         )
     return plain_line_ends(text).lstrip("\ufeff")
+
+
+def text_lines(file: BinaryIO) -> Iterator[bytes]:
+    r"""The lines of a stream of ASCII text, without their ends, however it was saved.
+
+    >>> list(text_lines(io.BytesIO("01\r\r10".encode("utf-16"))))
+    [b'01', b'', b'10']
+    """
+    data = file.read(_SNIFFED_BYTES)
+    encoding = _wide_encoding(data) or "utf-8-sig"
+    characters = codecs.getincrementaldecoder(encoding)(errors="replace")
+    decoder = io.IncrementalNewlineDecoder(characters, translate=True)
+    unfinished = b""
+    while True:
+        *lines, unfinished = (unfinished + decoder.decode(data, not data).encode()).split(b"\n")
+        yield from lines
+        if not data:
+            break
+        if b"\0" in unfinished:  # binary data need not have a line end at all
+            break
+        data = file.read(_CHUNK_BYTES)
+    if unfinished:
+        yield unfinished
 
 
 def plain_line_ends(text: str) -> str:

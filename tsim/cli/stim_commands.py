@@ -6,12 +6,15 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
 from tsim.cli.common import load_circuit
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
 from tsim_frontends.atomic_file import atomic_path
+from tsim_frontends.encodings import text_lines
 from tsim_frontends.stim_text import parse, to_tagged_text
 
 # Stim's own entry point discards the exit code. A closed pipe should end it without a word.
@@ -26,6 +29,8 @@ except Exception as error:
     sys.exit(f"tsim: {error}")
 """
 _OUTPUT_FLAGS = ("out", "obs_out", "err_out")
+_TEXT = ("01", "hits", "dets")
+_LINES_PER_WRITE = 1024
 _CLOSED_PIPE = -getattr(signal, "SIGPIPE", 13)
 
 
@@ -41,6 +46,12 @@ def run_stim(command: str, flags: list[str]) -> int:
     for name in ("circuit", *_OUTPUT_FLAGS):
         parser.add_argument(f"--{name}")
     known, words = parser.parse_known_args(flags)
+    # Stim reads text only as it writes it, so we read the input and hand it over plain.
+    inputs = argparse.ArgumentParser(prog=parser.prog, add_help=False, allow_abbrev=False)
+    inputs.add_argument("--in", dest="input")
+    inputs.add_argument("--in_format", default="01")
+    given, _ = inputs.parse_known_args(words)
+    reads_text = command == "sample_dem" or (command == "convert" and given.in_format in _TEXT)
     try:
         with contextlib.ExitStack() as stack:
             if known.circuit:
@@ -52,21 +63,46 @@ def run_stim(command: str, flags: list[str]) -> int:
             for name in _OUTPUT_FLAGS:
                 if output := getattr(known, name):
                     words += [f"--{name}", stack.enter_context(atomic_path(output))]
-            _run([command, *words])
+            lines = _clifford_lines(sys.stdin.buffer) if command == "repl" else None
+            if reads_text:
+                words = _without_input(words)
+                is_named = given.input not in (None, "-")
+                file = (
+                    stack.enter_context(open(given.input, "rb")) if is_named else sys.stdin.buffer
+                )
+                is_blank_a_shot = command == "convert" and given.in_format == "hits"
+                lines = _plain_chunks(file, is_blank_a_shot)
+            _run([command, *words], lines)
     except _StimFailed:
         return 1
     return 0
 
 
-def _run(words: list[str]) -> None:
+def _without_input(words: list[str]) -> list[str]:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--in")
+    return parser.parse_known_args(words)[1]
+
+
+def _plain_chunks(file: BinaryIO, keeps_blank_lines: bool) -> Iterator[bytes]:
+    lines: Iterator[bytes] = map(bytes.strip, text_lines(file))
+    if not keeps_blank_lines:
+        lines = filter(None, lines)
+    while some := list(islice(lines, _LINES_PER_WRITE)):
+        yield b"\n".join(some) + b"\n"
+
+
+def _run(words: list[str], chunks: Iterable[bytes] | None) -> None:
     sys.stdout.flush()
-    is_repl = words[0] == "repl"
     line = [sys.executable, "-P", "-c", _STIM, *words]
-    with subprocess.Popen(line, stdin=subprocess.PIPE if is_repl else None, bufsize=0) as child:
+    with subprocess.Popen(line, stdin=None if chunks is None else subprocess.PIPE) as child:
         try:
             if child.stdin is not None:
-                with child.stdin:
-                    child.stdin.writelines(_clifford_lines(sys.stdin.buffer))
+                # If Stim stops reading, its exit code says why.
+                with contextlib.suppress(BrokenPipeError), child.stdin:
+                    for chunk in chunks or ():
+                        child.stdin.write(chunk)
+                        child.stdin.flush()
             child.wait()
         except BaseException:
             child.kill()

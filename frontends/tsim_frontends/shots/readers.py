@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from itertools import islice
 from typing import BinaryIO
 
 import numpy as np
 
+from tsim_frontends.encodings import text_lines
 from tsim_frontends.shots.formats import PTB_SHOTS, Bytes, Indices, check_format, pack, unpack
 
 _HITS = re.compile(rb"(?:\d{1,18}(?:,\d{1,18})*)?")
 _DETS = re.compile(rb"shot(?: +M\d{1,18})*")
 _NUMBER = re.compile(rb"\d+")
-_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 def read_shots(file: BinaryIO, format: str, bits: int, batch: int, source: str) -> Iterator[Bytes]:
@@ -80,11 +80,10 @@ def _read_r8(file: BinaryIO, bits: int, batch: int) -> Iterator[Bytes]:
 def _lines(
     file: BinaryIO, batch: int, skip_blank: bool = False
 ) -> Iterator[list[tuple[int, bytes]]]:
-    first = file.readline().removeprefix(_BYTE_ORDER_MARK)
-    lines: Iterator[tuple[int, bytes]] = enumerate(map(bytes.strip, chain([first], file)), 1)
+    lines: Iterator[tuple[int, bytes]] = enumerate(map(bytes.strip, text_lines(file)), 1)
     if skip_blank:
         lines = (line for line in lines if line[1])
-    while first and (some := list(islice(lines, batch))):
+    while some := list(islice(lines, batch)):
         yield some
 
 
