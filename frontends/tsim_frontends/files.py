@@ -9,6 +9,7 @@ import stim
 
 from tsim_frontends import stim_text
 from tsim_frontends.encodings import decode
+from tsim_frontends.whole_file import read_whole
 
 _FORMAT_OF_SUFFIX = {".qasm": "qasm", ".qasm2": "qasm", ".qasm3": "qasm", ".ll": "qir"}
 _FORMAT_OF_SUFFIX |= {".bc": "qir", ".json": "cirq"}
@@ -25,7 +26,7 @@ _PREAMBLE = re.compile(r"(?:\s+|#[^\r\n]*)*+")
 
 def read_file(path: str | os.PathLike[str]) -> stim.Circuit:
     """The circuit in a Stim, OpenQASM, QIR or Cirq JSON file."""
-    return read_bytes(Path(path).read_bytes(), os.fspath(path))
+    return read_bytes(read_whole(path), os.fspath(path))
 
 
 def read_bytes(data: bytes, source: str | None = None) -> stim.Circuit:

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -105,3 +106,13 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.1)
+
+
+class Doubtful(sinter.Decoder):
+    def compile_decoder_for_dem(self, *, dem):
+        warnings.warn("this model\nis odd", stacklevel=1)
+        return sinter.BUILT_IN_DECODERS["vacuous"].compile_decoder_for_dem(dem=dem)
+
+
+def doubtful():
+    return {"doubtful": Doubtful()}

@@ -21,6 +21,7 @@ from tsim.wrappers.instructions import circuit_ir
 from tsim_core.ir.clifford import expand_clifford_rotations
 from tsim_frontends import files, stim_text
 from tsim_frontends.atomic_file import atomic_file
+from tsim_frontends.whole_file import read_whole
 
 File = str | os.PathLike[str] | IO[str] | IO[bytes]
 
@@ -93,8 +94,7 @@ class Circuit(
             raise TypeError("from_file takes one path or open file.")
         file = filename if file is None else file
         if isinstance(file, str | os.PathLike):
-            with open(file, "rb") as opened:
-                return cls._from_content(opened.read(), os.fspath(file))
+            return cls._from_content(read_whole(file), os.fspath(file))
         if file is None or not hasattr(file, "read"):
             raise ValueError(f"Don't know how to read from {file!r}. Give a path or an open file.")
         name = getattr(file, "name", None)

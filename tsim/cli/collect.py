@@ -11,6 +11,7 @@ import sinter
 import stim
 
 from tsim.cli.common import load_circuit, shot_count
+from tsim.cli.streams import ReaderLeft, discard_standard_output
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.support.options import ENGINES, STRATEGIES
 from tsim_integrations.collect.dask_pool import connect
@@ -110,7 +111,9 @@ def run(args: argparse.Namespace) -> None:
             client=client,
             allowed_cpu_affinity_ids=_cores(args.allowed_cpu_affinity_ids),
             print_progress=not args.quiet,
-            progress_callback=_CsvPrinter() if prints else None,
+            progress_callback=_CsvPrinter(is_saved=args.save_resume_filepath is not None)
+            if prints
+            else None,
             **{name: getattr(args, name) for name in _SAME_AS_IN_PYTHON},
         )
 
@@ -199,12 +202,18 @@ def _processes(text: str) -> int | None:
 
 
 class _CsvPrinter:
-    def __init__(self) -> None:
+    def __init__(self, is_saved: bool) -> None:
+        self._is_saved = is_saved
         self._started = False
 
     def __call__(self, progress: sinter.Progress) -> None:
-        for stats in progress.new_stats:
-            if not self._started:
-                self._started = True
-                print(sinter.CSV_HEADER)
-            print(stats.to_csv_line(), flush=True)
+        try:
+            for stats in progress.new_stats:
+                if not self._started:
+                    self._started = True
+                    print(sinter.CSV_HEADER)
+                print(stats.to_csv_line(), flush=True)
+        except BrokenPipeError:
+            if not self._is_saved:
+                raise ReaderLeft from None
+            discard_standard_output()  # the file still takes the counts

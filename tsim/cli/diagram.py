@@ -2,7 +2,6 @@
 
 import argparse
 import re
-from pathlib import Path
 from typing import Any
 
 import stim
@@ -10,6 +9,7 @@ import stim
 from tsim.circuit import Circuit
 from tsim.cli import common
 from tsim.diagrams.drawing import TYPES, ZX_TYPES, canonical_type
+from tsim_frontends.whole_file import read_whole
 
 # Stim's names are not case-sensitive, so `detector` and `repeat` could start a circuit too.
 _MODEL_LINE = re.compile(rb"^\s*(error|logical_observable|shift_detectors|detector.*\sD\d)", re.M)
@@ -53,7 +53,7 @@ def _read_circuit_or_model(args: argparse.Namespace) -> Circuit | stim.DetectorE
     if args.input in (None, "-"):
         data, source = common.read_standard_input(), "standard input"
     else:
-        data, source = Path(args.input).read_bytes(), args.input
+        data, source = read_whole(args.input), args.input
     if _MODEL_LINE.search(data):
         return common.parse_error_model(data, source)
     circuit = Circuit._from_content(data, source)

@@ -1,9 +1,9 @@
 """`tsim explain_errors`: find the faults behind the errors of a model."""
 
 import argparse
-from pathlib import Path
 
 from tsim.cli import common
+from tsim_frontends.whole_file import read_whole
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     wanted = None
     if args.dem_filter:
-        wanted = common.parse_error_model(Path(args.dem_filter).read_bytes(), args.dem_filter)
+        wanted = common.parse_error_model(read_whole(args.dem_filter), args.dem_filter)
     errors = common.read_circuit(args).explain_detector_error_model_errors(
         dem_filter=wanted, reduce_to_one_representative_error=args.single
     )

@@ -7,8 +7,9 @@ import os
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
+
+from tsim.cli.streams import ReaderLeft, discard_standard_output, plain_standard_error
 
 COMMANDS = {
     "sample": "Sample a circuit's measurements.",
@@ -30,26 +31,41 @@ STIM_COMMANDS = {
     "repl": "Run Clifford instructions as they are typed.",
 }
 _INTERRUPTED = 128 + signal.SIGINT
+_CUT_OFF = 128 + 13  # what a shell reports for SIGPIPE
+_OUTPUT_FLAGS = ("--out", "--obs_out", "--err_out", "--expectations_out", "--plot")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, by default the process's own, and return its exit code."""
     words = _with_command_first(list(sys.argv[1:] if argv is None else argv))
-    try:
-        with _one_line_warnings(), _clean_exit_on_terminate():
-            code = _dispatch(words)
-            sys.stdout.flush()
-            return code
-    except SystemExit as stop:
-        return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
-    except BrokenPipeError:
-        _discard_standard_output()
-        return 0
-    except KeyboardInterrupt:
-        return _INTERRUPTED
-    except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"tsim: {_message(error)}", file=sys.stderr)
-        return 1
+    with plain_standard_error():
+        try:
+            with _clean_exit_on_terminate():
+                code = _dispatch(words)
+                sys.stdout.flush()
+                return code
+        except SystemExit as stop:
+            return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+        except BrokenPipeError as error:
+            discard_standard_output()
+            if isinstance(error, ReaderLeft) or _names_an_output_file(words):
+                print("tsim: the output's reader left before the work was done.", file=sys.stderr)
+                return _CUT_OFF
+            return 0
+        except KeyboardInterrupt:
+            return _INTERRUPTED
+        except (ValueError, OSError, ImportError, MemoryError) as error:
+            print(f"tsim: {_message(error)}", file=sys.stderr)
+            return 1
+
+
+def _names_an_output_file(words: list[str]) -> bool:
+    """Whether more than the closed pipe was to be written."""
+    for word, following in zip(words, [*words[1:], ""], strict=True):
+        flag, equals, value = word.partition("=")
+        if flag in _OUTPUT_FLAGS and (value if equals else following) not in ("-", "/dev/stdout"):
+            return True
+    return False
 
 
 def _dispatch(words: list[str]) -> int:
@@ -129,22 +145,6 @@ def _message(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return f"Out of memory. {error}".strip()
     return str(error)
-
-
-def _discard_standard_output() -> None:
-    # Python flushes standard output as it exits, and would report the closed pipe again.
-    with contextlib.suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-@contextlib.contextmanager
-def _one_line_warnings() -> Iterator[None]:
-    def show(message: object, *details: object, **more: object) -> None:
-        print(f"tsim: warning: {message}", file=sys.stderr)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show  # type: ignore[assignment]
-        yield
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import pickle
 import threading
 import time
 import traceback
+import warnings
 import zlib
 from collections import OrderedDict
 from collections.abc import Hashable
@@ -41,7 +42,14 @@ class Failure(NamedTuple):
     traceback: str
 
 
-Outcome: TypeAlias = sinter.AnonTaskStats | Lost | Failure
+class Doubted(NamedTuple):
+    """Counts that came with warnings, which the user would not see in a worker's log."""
+
+    stats: sinter.AnonTaskStats
+    warnings: frozenset[str]
+
+
+Outcome: TypeAlias = sinter.AnonTaskStats | Doubted | Lost | Failure
 
 
 class Pool(Protocol):
@@ -71,6 +79,13 @@ class Workbench:
         self._lock = threading.Lock()
 
     def run(self, batch: Batch) -> Outcome:
+        with warnings.catch_warnings(record=True) as caught:
+            outcome = self._run(batch)
+        if caught and isinstance(outcome, sinter.AnonTaskStats):
+            return Doubted(outcome, frozenset(str(warning.message) for warning in caught))
+        return outcome
+
+    def _run(self, batch: Batch) -> Outcome:
         with self._lock:
             try:
                 if batch.job not in self._compiled:

@@ -53,7 +53,6 @@ class DaskPool:
         return require("cloudpickle", "dask").dumps(value)
 
     def submit(self, worker: Hashable, batch: Batch) -> None:
-        # If the worker dies, Dask runs the batch on another, and still gives one result.
         with self._scheduler():
             future = self._client.submit(
                 _run,
@@ -71,7 +70,13 @@ class DaskPool:
         self._some_done.clear()
         with self._scheduler():
             finished = [future for future in self._futures if future.done()]
-            return [(self._futures.pop(future), self._outcome(future)) for future in finished]
+            outcomes = [(self._futures.pop(future), self._outcome(future)) for future in finished]
+            # Dask may never move a batch whose worker has gone, so the driver hands it out again.
+            present = set(self.workers())
+            orphans = [future for future, worker in self._futures.items() if worker not in present]
+            if orphans:
+                self._client.cancel(orphans)
+            return outcomes + [(self._futures.pop(future), Lost.WORKER_DIED) for future in orphans]
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # Nothing here is worth hiding the run's own error.

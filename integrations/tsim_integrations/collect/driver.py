@@ -6,6 +6,7 @@ A batch reserves shots. Its outcome releases them, and only the shots it reports
 import math
 import time
 import uuid
+import warnings
 import zlib
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -13,7 +14,16 @@ from dataclasses import dataclass, field
 
 import sinter
 
-from tsim_integrations.collect.batches import Batch, Failure, Lost, Outcome, Pool, errors_in
+from tsim_core.support.errors import TsimWarning
+from tsim_integrations.collect.batches import (
+    Batch,
+    Doubted,
+    Failure,
+    Lost,
+    Outcome,
+    Pool,
+    errors_in,
+)
 from tsim_integrations.collect.jobs import Job
 
 # A batch is a line of the CSV file, and the most that a crash loses. It lengthens with the run.
@@ -36,6 +46,7 @@ class _Account:
     reserved: int = 0
     workers: int = 0
     deaths_in_a_row: int = 0
+    warned: set[str] = field(default_factory=set)
 
     @property
     def shots_left(self) -> int:
@@ -64,14 +75,14 @@ class Driver:
         error_key: str | None,
     ):
         accounts = [
-            _Account(job, existing.get(job.task.strong_id(), sinter.AnonTaskStats()), error_key)
+            _Account(job, existing.get(job.strong_id, sinter.AnonTaskStats()), error_key)
             for job in jobs
         ]
         self._open = [account for account in accounts if not account.finished]
         self._pool = pool
         self._busy: dict[Hashable, tuple[_Account, int]] = {}
         self._compiled: dict[Hashable, _Account] = {}  # what each worker sampled last
-        self._pool_size = 0
+        self._pool_size = self._largest_pool = 0
 
     def run(self) -> Iterator[sinter.Progress]:
         while self._open:
@@ -91,6 +102,7 @@ class Driver:
     def _hand_out(self) -> None:
         workers = self._pool.workers()
         self._pool_size = len(workers)
+        self._largest_pool = max(self._largest_pool, len(workers))
         for worker in workers:
             if worker in self._busy:
                 continue
@@ -134,6 +146,11 @@ class Driver:
         account, reserved = self._busy.pop(worker)
         account.reserved -= reserved
         account.workers -= 1
+        if isinstance(outcome, Doubted):
+            for message in sorted(outcome.warnings - account.warned):
+                warnings.warn(f"{account.job.name}: {message}", TsimWarning, stacklevel=1)
+            account.warned |= outcome.warnings
+            outcome = outcome.stats
         if isinstance(outcome, Failure):
             error = ValueError(f"{account.job.name}: {outcome.message}")
             error.add_note(outcome.traceback)
@@ -141,7 +158,8 @@ class Driver:
         if isinstance(outcome, Lost):
             del self._compiled[worker]
             account.deaths_in_a_row += outcome is Lost.WORKER_DIED
-            if account.deaths_in_a_row > 2 * max(self._pool_size, 1) + 1:
+            # A whole cluster may go at once, as when its allocation ends.
+            if account.deaths_in_a_row > 2 * self._largest_pool + 1:
                 raise ValueError(
                     f"{account.job.name}: workers keep dying. They may lack memory, the decoder "
                     "may crash, or a script may lack its `if __name__ == '__main__':` line."

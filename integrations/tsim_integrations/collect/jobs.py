@@ -1,13 +1,15 @@
 """From the user's tasks and decoder names to the jobs of a run."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import pickle
+from collections import Counter
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sinter
 import stim
 
-from tsim_frontends.sinter_file import to_sinter
+from tsim_frontends.sinter_file import is_guarded, to_sinter
 from tsim_integrations.sinter.sampler import SinterSampler, sinter_samplers, with_custom_counts
 from tsim_integrations.sinter.tasks import stims_error_model, task_circuit
 
@@ -18,6 +20,12 @@ class Job:
 
     task: sinter.Task  # as one of sinter's workers would hold it, so that the strong ids agree
     sampler: sinter.Sampler
+    # The id that sinter gives the user's own task, if it rounds what `task` keeps in tags.
+    rounded_id: str | None = None
+
+    @property
+    def strong_id(self) -> str:
+        return self.rounded_id or self.task.strong_id()
 
     @property
     def limits(self) -> sinter.CollectionOptions:
@@ -29,7 +37,7 @@ class Job:
 
     def labelled(self, stats: sinter.AnonTaskStats) -> sinter.TaskStats:
         return sinter.TaskStats(
-            strong_id=self.task.strong_id(),
+            strong_id=self.strong_id,
             decoder=self.task.decoder,
             json_metadata=self.task.json_metadata,
             shots=stats.shots,
@@ -63,6 +71,12 @@ def choose_sampler(
     return sampler
 
 
+def may_write_custom_counts(sampler: sinter.Sampler) -> bool:
+    if not isinstance(sampler, SinterSampler):
+        return True
+    return sampler._count_detection_events or sampler._count_observable_error_combos
+
+
 def complete_tasks(
     task: sinter.Task, decoders: Iterable[str], limits: sinter.CollectionOptions
 ) -> list[sinter.Task]:
@@ -87,6 +101,35 @@ def complete_tasks(
             collection_options=task.collection_options.combine(limits),
         )
         for name in names
+    ]
+
+
+def rounded_id(given: sinter.Task, completed: sinter.Task) -> str | None:
+    """The id under which stock sinter runs `given`, if that differs by rounding alone."""
+    if given.circuit is None or is_guarded(completed.circuit):
+        return None
+    if str(given.circuit) == str(completed.circuit):
+        return None
+    circuit = pickle.loads(pickle.dumps(given.circuit))  # as it reaches one of sinter's workers
+    model = given.detector_error_model
+    return sinter.Task(
+        circuit=circuit,
+        decoder=completed.decoder,
+        detector_error_model=stims_error_model(circuit) if model is None else model,
+        postselection_mask=given.postselection_mask,
+        postselected_observables_mask=given.postselected_observables_mask,
+        json_metadata=given.json_metadata,
+    ).strong_id()
+
+
+def with_settled_ids(jobs: Sequence[Job], stored: Container[str]) -> list[Job]:
+    """A job keeps the id of its exact circuit if that has counts, or if rounding makes two one."""
+    uses = Counter(job.strong_id for job in jobs)
+    return [
+        replace(job, rounded_id=None)
+        if job.task.strong_id() in stored or uses[job.strong_id] > 1
+        else job
+        for job in jobs
     ]
 
 

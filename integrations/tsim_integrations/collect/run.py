@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,10 @@ from tsim_integrations.collect.jobs import (
     check_jobs,
     choose_sampler,
     complete_tasks,
+    may_write_custom_counts,
     named_samplers,
+    rounded_id,
+    with_settled_ids,
 )
 from tsim_integrations.collect.process_pool import ProcessPool
 from tsim_integrations.collect.resume_file import ResumeFile, read_stats
@@ -78,23 +82,28 @@ def collect(
     samplers = named_samplers(custom_decoders or {})
     names = [decoders] if isinstance(decoders, str) else list(decoders or ())
     custom_counts = count_detection_events, count_observable_error_combos
+    completed = [(given, task) for given in tasks for task in complete_tasks(given, names, limits)]
     jobs = [
-        Job(task, choose_sampler(samplers, task.decoder, *custom_counts))
-        for given in tasks
-        for task in complete_tasks(given, names, limits)
+        Job(task, choose_sampler(samplers, task.decoder, *custom_counts)) for _, task in completed
     ]
     check_jobs(jobs)
+    jobs = [
+        replace(job, rounded_id=rounded_id(*pair))
+        for job, pair in zip(jobs, completed, strict=True)
+    ]
+    has_custom_counts = any(may_write_custom_counts(job.sampler) for job in jobs)
 
     totals: dict[str, sinter.TaskStats] = {}
     for path in _distinct(existing_data_filepaths, save_resume_filepath):
-        _add(totals, read_stats(path))
+        _add(totals, read_stats(path, has_custom_counts))
     with contextlib.ExitStack() as stack:
         file = None
         if save_resume_filepath is not None:
-            file = stack.enter_context(ResumeFile(Path(save_resume_filepath)))
+            file = stack.enter_context(ResumeFile(Path(save_resume_filepath), has_custom_counts))
             _add(totals, file.existing)
         stack.callback(pool.close)
         existing = {key: stats.to_anon_stats() for key, stats in totals.items()}
+        jobs = with_settled_ids(jobs, existing)
         reporter = _Reporter()
         for progress in Driver(jobs, existing, pool, custom_error_count_key).run():
             if file is not None and progress.new_stats:

@@ -127,6 +127,27 @@ def test_the_run_outlives_a_killed_worker(cluster, tmp_path):
     assert len(set(recorder.fingerprints())) == len(recorder.fingerprints()) > 20_000
 
 
+def test_the_run_goes_on_after_every_worker_has_died(cluster):
+    doomed = [process for process in cluster.processes if process is not cluster.scheduler]
+
+    def interfere(progress):
+        if progress.new_stats:
+            while doomed:
+                doomed.pop().kill()
+        if "Waiting for workers" in progress.status_message and not newcomers:
+            newcomers.append(cluster.add_worker())
+
+    newcomers = []
+    stats = collect(
+        cluster,
+        sinter.BUILT_IN_DECODERS["vacuous"],
+        max_shots=10_000,
+        max_batch_size=1000,
+        progress_callback=interfere,
+    )
+    assert newcomers and stats.shots == 10_000
+
+
 def test_the_run_waits_for_workers_and_stops_when_the_scheduler_dies(tmp_path):
     path = tmp_path / "stats.csv"
     reported = []

@@ -1,12 +1,20 @@
+import contextlib
+import csv
+import multiprocessing
 import subprocess
 import sys
+import time
 from collections import Counter
+from pathlib import Path
 
 import pytest
 import sinter
 
-from tests.integrations.probes import PATIENCE
+import tsim
+from tests.integrations.probes import PATIENCE, wait_until
 from tsim_integrations.collect.resume_file import ResumeFile, read_stats
+
+pytestmark = pytest.mark.filterwarnings("ignore:The last line")
 
 METADATA = {"name": 'a,"b"\n é', "list": [1, 2]}
 
@@ -112,3 +120,48 @@ def test_two_runs_cannot_share_a_file(tmp_path):
             [sys.executable, "-c", script, path], capture_output=True, text=True, timeout=PATIENCE
         )
     assert "Another run is writing" in other.stderr
+
+
+def test_the_lock_outlasts_other_handles_but_not_the_run(tmp_path):
+    path = tmp_path / "stats.csv"
+    with ResumeFile(path):
+        path.read_text()
+        with pytest.raises(OSError, match="Another run"):
+            ResumeFile(path)
+        child = multiprocessing.get_context("fork").Process(target=time.sleep, args=(PATIENCE,))
+        child.start()
+    try:
+        wait_until(lambda: is_free(path))
+    finally:
+        child.kill()
+
+
+def is_free(path):
+    with contextlib.suppress(OSError), ResumeFile(path):
+        return True
+    return False
+
+
+def test_fields_of_any_length_resume(tmp_path):
+    path = tmp_path / "stats.csv"
+    custom = {f"C{gap}": gap + 1 for gap in range(20_000)}
+    path.write_text(contents(stats(5, custom), stats(6, custom)).rstrip())
+    with ResumeFile(path) as file:
+        assert file.existing == read_stats(path) == [stats(5, custom) + stats(6, custom)]
+    assert csv.field_size_limit() == 131_072
+
+
+@pytest.mark.parametrize("earlier", [[], [stats(7)]])
+def test_a_row_cut_just_before_its_custom_counts_is_not_kept(tmp_path, earlier):
+    path = tmp_path / "stats.csv"
+    text = contents(*earlier, stats(5, {"detection_events": 25}))
+    path.write_text(text[: text.rindex(',"{""det') + 1])
+    with pytest.warns(tsim.TsimWarning, match="cut short"), ResumeFile(path, True) as file:
+        assert file.existing == earlier
+    assert path.read_text() == contents(*earlier)
+
+
+@pytest.mark.parametrize("read", [ResumeFile, read_stats, tsim.Circuit.from_file])
+def test_a_device_is_refused(read):
+    with pytest.raises(ValueError, match="/dev/zero is (a device|not an ordinary file)"):
+        read(Path("/dev/zero"))
