@@ -46,7 +46,7 @@ from stim import (
 from tsim.circuit import Circuit
 from tsim.sampler import CompiledDetectorSampler, CompiledMeasurementSampler, CompiledStateProbs
 from tsim.sampler.converter import CompiledMeasurementsToDetectionEventsConverter
-from tsim.wrappers.instructions import CircuitInstruction, CircuitRepeatBlock
+from tsim.wrappers.instructions import CircuitIfBlock, CircuitInstruction, CircuitRepeatBlock
 from tsim_core.support.errors import TooLargeError, TsimWarning
 from tsim_core.support.moved_modules import keep_former_names as _keep_former_names
 
@@ -114,6 +114,7 @@ __all__ = [
     "Circuit",
     "CircuitErrorLocation",
     "CircuitErrorLocationStackFrame",
+    "CircuitIfBlock",
     "CircuitInstruction",
     "CircuitRepeatBlock",
     "CircuitTargetsInsideInstruction",

@@ -19,11 +19,13 @@ from tsim.circuit.zx import ZxMethods
 from tsim.wrappers.held_ir import CircuitBase, Source
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.ir.clifford import expand_clifford_rotations
+from tsim_core.ir.exact_text import exact_text
 from tsim_frontends import files, stim_text
 from tsim_frontends.atomic_file import atomic_file
 from tsim_frontends.whole_file import read_whole
 
 File = str | os.PathLike[str] | IO[str] | IO[bytes]
+_OURS = ("_ir", "_source", "_lent", "_lossless")
 
 
 class Circuit(
@@ -172,7 +174,7 @@ class Circuit(
         return object.__new__, (type(self),), self.__getstate__()
 
     def __getstate__(self) -> tuple[str, dict[str, object]]:
-        return stim_text.to_tagged_text(self._ir), self._own_attributes()
+        return exact_text(self._ir), self._own_attributes()
 
     def __setstate__(self, state: tuple[str, dict[str, object]]) -> None:
         text, attributes = state
@@ -181,7 +183,7 @@ class Circuit(
 
     def _own_attributes(self) -> dict[str, object]:
         """What a subclass or the user has put on this circuit."""
-        return {k: v for k, v in vars(self).items() if k not in ("_ir", "_source", "_lent")}
+        return {k: v for k, v in vars(self).items() if k not in _OURS}
 
     def __str__(self) -> str:
         return stim_text.to_text(self._ir)

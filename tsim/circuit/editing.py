@@ -8,25 +8,31 @@ import stim
 
 from tsim.wrappers.held_ir import CircuitBase
 from tsim.wrappers.instructions import (
+    CircuitIfBlock,
     CircuitInstruction,
     CircuitRepeatBlock,
     circuit_ir,
     operation_ir,
     wrapped_entry,
 )
+from tsim_core.ir.branches import is_branch
+from tsim_core.ir.features import removes_qubits
+from tsim_core.ir.limits import check_nesting
 from tsim_frontends import stim_text
-from tsim_frontends.stim_text.building import append_gate
-from tsim_frontends.stim_text.reader import check_nesting
+from tsim_frontends.stim_text.building import append_gate, circuit_of
+from tsim_frontends.stim_text.extensions import EXTENSION_NAMES
 from tsim_frontends.stim_text.spelling import ANGLE_COUNTS
 
 Target: TypeAlias = int | stim.GateTarget | stim.PauliString
-Entry: TypeAlias = CircuitInstruction | CircuitRepeatBlock
+Entry: TypeAlias = CircuitInstruction | CircuitRepeatBlock | CircuitIfBlock
 Operation: TypeAlias = (
     Entry | CircuitBase | stim.CircuitInstruction | stim.CircuitRepeatBlock | stim.Circuit
 )
 
 
 class EditingMethods(CircuitBase):
+    _lossless = 0  # how many of the first entries are known to have no loss or leakage
+
     def append(
         self,
         name: str | Operation,
@@ -50,7 +56,7 @@ class EditingMethods(CircuitBase):
         TPP X0*Y1
         """
         if isinstance(name, str):
-            append_gate(self._ir, name, targets, arg, tag)
+            append_gate(self._ir, name, targets, arg, tag, self._joins_loss(name))
         else:
             self._ir.append(operation_ir(name), targets, arg, tag=tag)
 
@@ -70,7 +76,7 @@ class EditingMethods(CircuitBase):
         >>> print(circuit)
         X_ERROR(0) 0
         """
-        if isinstance(name, str) and name.upper() not in ANGLE_COUNTS:
+        if isinstance(name, str) and name.upper() not in ANGLE_COUNTS | EXTENSION_NAMES:
             added = stim.Circuit()
             added.append_operation(name, targets, arg, tag=tag)
             self.append(added)
@@ -86,7 +92,18 @@ class EditingMethods(CircuitBase):
         >>> len(circuit)
         2
         """
-        self._ir += stim_text.parse(stim_program_text)
+        beside_loss = self._joins_loss(stim_program_text)
+        self._ir += stim_text.parse(stim_program_text, beside_loss=beside_loss)
+
+    def _joins_loss(self, text: str) -> bool:
+        """Whether `text` may hold a CCZ or CCX that loss or leakage in this circuit can reach."""
+        if "CC" not in text.upper():
+            return False
+        while self._lossless < len(self._ir):
+            if removes_qubits(self._ir[self._lossless : self._lossless + 1]):
+                return True
+            self._lossless += 1
+        return False
 
     def insert(self, index: int, operation: Operation) -> None:
         """Put an instruction, a block or a circuit before position `index`.
@@ -98,6 +115,7 @@ class EditingMethods(CircuitBase):
         T 0
         M 0
         """
+        self._lossless = 0
         self._ir.insert(index, operation_ir(operation))
 
     def pop(self, index: int = -1) -> Entry:
@@ -107,6 +125,7 @@ class EditingMethods(CircuitBase):
         >>> print(tsim.Circuit("H 0\\nT 0").pop())
         T 0
         """
+        self._lossless = 0
         return wrapped_entry(self._ir.pop(index))
 
     def clear(self) -> None:
@@ -118,6 +137,7 @@ class EditingMethods(CircuitBase):
         >>> circuit
         tsim.Circuit()
         """
+        self._lossless = 0
         self._ir.clear()
 
     def __len__(self) -> int:
@@ -153,10 +173,15 @@ class EditingMethods(CircuitBase):
         return self._from_ir(self._repeated(repetitions))
 
     def __imul__(self, repetitions: int) -> Self:
-        self._ir = self._repeated(repetitions)
+        self._ir, self._lossless = self._repeated(repetitions), 0
         return self
 
     def _repeated(self, repetitions: int) -> stim.Circuit:
-        repeated = self._ir * operator.index(repetitions)
+        repetitions = operator.index(repetitions)
+        if repetitions > 1 and len(self._ir) == 1 and is_branch(self._ir[0]):
+            # Stim would merge the two blocks, and drop the condition.
+            repeated = circuit_of([stim.CircuitRepeatBlock(repetitions, self._ir)])
+        else:
+            repeated = self._ir * repetitions
         check_nesting(repeated)
         return repeated

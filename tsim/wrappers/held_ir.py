@@ -8,6 +8,7 @@ import stim
 
 from tsim.wrappers.stand_in import StandIn
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford
+from tsim_core.ir.features import refuse_features
 from tsim_core.support.errors import TooLargeError
 from tsim_frontends import stim_text
 from tsim_frontends.encodings import decode
@@ -46,6 +47,7 @@ class CircuitBase(StandIn):
 
     def _clifford(self, purpose: str) -> stim.Circuit:
         """The circuit in Stim's own gates, or an error that names the gate that has none."""
+        refuse_features(self._ir, purpose)
         if gate := first_non_clifford(self._ir):
             raise ValueError(
                 f"{purpose} needs a Clifford circuit, but this one has the gate {gate_text(gate)}."

@@ -7,11 +7,15 @@ import stim
 
 from tsim.wrappers.held_ir import CircuitBase, public_circuit
 from tsim.wrappers.stand_in import StandIn, unwrapped
+from tsim_core.ir.branches import Branch, branch_block, branch_of, is_branch, is_branch_tag
+from tsim_core.ir.conditions import parse_condition
+from tsim_core.ir.exact_text import arguments_text, exact_text
+from tsim_core.ir.limits import check_nesting
+from tsim_core.ir.standard_form import standard_form
 from tsim_core.ir.tags import gate_of
 from tsim_frontends import stim_text
 from tsim_frontends.stim_text.building import append_gate, circuit_of
-from tsim_frontends.stim_text.reader import check_nesting
-from tsim_frontends.stim_text.writer import arguments_text, instruction_text
+from tsim_frontends.stim_text.writer import instruction_text, written_extension
 
 if TYPE_CHECKING:
     from tsim.circuit import Circuit
@@ -48,10 +52,11 @@ class _Entry(StandIn, metaclass=_AlsoStims):
         return clifford[0] if clifford else stim.CircuitInstruction("I")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, self._stim_type) and self._ir == unwrapped(other)
+        other = unwrapped(other)
+        return isinstance(other, self._stim_type) and self._ir == other
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _read_entry, (stim_text.to_tagged_text(circuit_of([self._ir])),)
+        return _read_entry, (exact_text(circuit_of([self._ir])),)
 
 
 class CircuitInstruction(_Entry):
@@ -90,27 +95,36 @@ class CircuitInstruction(_Entry):
     @property
     def name(self) -> str:
         """The gate's name. R_XX, R_YY and R_ZZ are R_PAULI on Pauli targets."""
-        gate = gate_of(self._ir)
+        gate = gate_of(self._ir) or written_extension(self._ir)
         return gate.name if gate else self._ir.name
 
     @property
     def tag(self) -> str:
         """The text in square brackets after the gate's name."""
-        gate = gate_of(self._ir)
+        gate = gate_of(self._ir) or written_extension(self._ir)
         return gate.note if gate else self._ir.tag
 
     def gate_args_copy(self) -> list[float]:
         """The numbers in parentheses: probabilities, coordinates, or angles in half-turns."""
+        if extension := written_extension(self._ir):
+            return list(extension.arguments)
         gate = gate_of(self._ir)
         return list(gate.angles) if gate else self._ir.gate_args_copy()
 
     def targets_copy(self) -> list[stim.GateTarget]:
         """The targets, in order."""
-        return self._ir.targets_copy()
+        if self.name != "EXP_VAL":
+            return self._ir.targets_copy()
+        joint = stim.target_combiner()
+        spaced = (
+            [t for factor in group for t in (joint, factor)] for group in self.target_groups()
+        )
+        return [target for group in spaced for target in group[1:]]
 
     def target_groups(self) -> list[list[stim.GateTarget]]:
         """The targets, split into the groups that the gate acts on one after another."""
-        return self._ir.target_groups()
+        extension = written_extension(self._ir)
+        return extension.groups if extension else self._ir.target_groups()
 
     def __hash__(self) -> int:
         return hash(self._ir)
@@ -119,8 +133,11 @@ class CircuitInstruction(_Entry):
         return instruction_text(self._ir)
 
     def __repr__(self) -> str:
+        if self.name in ("CORRELATED_LOSS", "CCZ", "CCX"):  # a list of targets would not say it all
+            return f"tsim.CircuitInstruction({exact_text(circuit_of([self._ir]))!r})"
         tag = f", tag={self.tag!r}" if self.tag else ""
         targets = repr(self.targets_copy()).replace("stim.", "tsim.")
+        targets = targets.replace("GateTarget.combiner", "target_combiner")
         arguments = arguments_text(tuple(self.gate_args_copy()))[1:-1]
         return f"tsim.CircuitInstruction({self.name!r}, {targets}, [{arguments}]{tag})"
 
@@ -138,6 +155,8 @@ class CircuitRepeatBlock(_Entry):
     _ir: stim.CircuitRepeatBlock
 
     def __init__(self, repeat_count: int, body: "Circuit | stim.Circuit", *, tag: str = "") -> None:
+        if is_branch_tag(tag):
+            raise ValueError(f"The tag {tag} spells an IF. Use tsim.CircuitIfBlock.")
         ir = circuit_ir(body)
         check_nesting(ir, around=1)
         self._ir = stim.CircuitRepeatBlock(repeat_count, ir, tag=tag)
@@ -166,10 +185,87 @@ class CircuitRepeatBlock(_Entry):
         return f"tsim.CircuitRepeatBlock({self.repeat_count}, {self.body_copy()!r}{tag})"
 
 
-def wrapped_entry(entry: object) -> CircuitInstruction | CircuitRepeatBlock:
+class CircuitIfBlock(_Entry):
+    """An IF block, with its ELSE if it has one.
+
+    >>> import tsim
+    >>> block = tsim.CircuitIfBlock("rec[-1] & !rec[-2]", tsim.Circuit("S 0"))
+    >>> print(block)
+    IF rec[-1] & !rec[-2] {
+        S 0
+    }
+    """
+
+    _stim_type = stim.CircuitRepeatBlock
+    _ir: stim.CircuitRepeatBlock
+
+    def __init__(
+        self,
+        condition: str | stim.GateTarget,
+        body: "Circuit | stim.Circuit",
+        else_body: "Circuit | stim.Circuit | None" = None,
+        *,
+        tag: str = "",
+    ) -> None:
+        if isinstance(condition, stim.GateTarget) and condition.is_measurement_record_target:
+            condition = f"rec[{condition.value}]"
+        if not isinstance(condition, str):
+            raise TypeError(
+                f"A condition is text, as in 'rec[-1] & !rec[-2]', but got {condition!r}."
+            )
+        bodies = [circuit_ir(body), stim.Circuit() if else_body is None else circuit_ir(else_body)]
+        for ir in bodies:
+            check_nesting(ir, around=1)
+        then, otherwise = (standard_form(ir, in_branch=True) for ir in bodies)
+        self._ir = branch_block(parse_condition(condition), then, otherwise, tag)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        # Code that takes a block for a loop would run both bodies in every shot.
+        return type(self)
+
+    @property
+    def _branch(self) -> Branch:
+        branch = branch_of(self._ir)
+        assert branch is not None
+        return branch
+
+    @property
+    def name(self) -> str:
+        """Always "IF"."""
+        return "IF"
+
+    @property
+    def tag(self) -> str:
+        """The text in square brackets after IF."""
+        return self._branch.note
+
+    @property
+    def condition(self) -> str:
+        """The condition, as text."""
+        return str(self._branch.condition)
+
+    def body_copy(self) -> "Circuit":
+        """A copy of what runs if the condition holds."""
+        return public_circuit(self._branch.then)
+
+    def else_body_copy(self) -> "Circuit":
+        """A copy of what runs if it does not. It is empty if there is no ELSE."""
+        return public_circuit(self._branch.otherwise)
+
+    def __str__(self) -> str:
+        return stim_text.to_text(circuit_of([self._ir]))
+
+    def __repr__(self) -> str:
+        tag = f", tag={self.tag!r}" if self.tag else ""
+        otherwise = f", {self.else_body_copy()!r}" if self._branch.otherwise else ""
+        return f"tsim.CircuitIfBlock({self.condition!r}, {self.body_copy()!r}{otherwise}{tag})"
+
+
+def wrapped_entry(entry: Any) -> CircuitInstruction | CircuitRepeatBlock | CircuitIfBlock:
     if isinstance(entry, stim.CircuitInstruction):
         return CircuitInstruction._from_ir(entry)
-    return CircuitRepeatBlock._from_ir(entry)
+    return (CircuitIfBlock if is_branch(entry) else CircuitRepeatBlock)._from_ir(entry)
 
 
 def circuit_ir(value: object) -> stim.Circuit:
@@ -192,5 +288,5 @@ def operation_ir(value: object) -> Any:
     return circuit_ir(value) if isinstance(value, stim.Circuit) else value
 
 
-def _read_entry(text: str) -> CircuitInstruction | CircuitRepeatBlock:
+def _read_entry(text: str) -> CircuitInstruction | CircuitRepeatBlock | CircuitIfBlock:
     return wrapped_entry(stim.Circuit(f"{text}\n")[0])

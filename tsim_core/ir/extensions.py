@@ -83,7 +83,7 @@ def extension_instruction(
     flat = [target for group in targets for target in group]
     detail = ""
     if name == "EXP_VAL":
-        detail = " ".join("".join(map(_letter, group)) for group in targets)
+        detail = _shortest_pattern(["".join(map(_letter, group)) for group in targets])
         flat = [stim.GateTarget(target.value) for target in flat]
     elif name == "CORRELATED_LOSS":
         if len(set(map(len, targets))) > 1:
@@ -183,6 +183,12 @@ def _products(detail: str, targets: list[stim.GateTarget]) -> list[list[stim.Gat
         for qubits in map(iter, in_groups("EXP_VAL", targets, sum(map(len, products))))
         for product in products
     ]
+
+
+def _shortest_pattern(words: list[str]) -> str:
+    """The fewest words that give `words` when repeated, as they are when Stim joins neighbours."""
+    text = "".join(f" {word}" for word in words)
+    return text[1 : (text + text).find(text, 1)]
 
 
 def _letter(factor: stim.GateTarget) -> str:

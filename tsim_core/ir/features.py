@@ -24,6 +24,10 @@ def features(circuit: stim.Circuit) -> tuple[str, ...]:
     return tuple(filter(None, found))
 
 
+def removes_qubits(circuit: stim.Circuit) -> bool:
+    return not REMOVERS.isdisjoint(features(circuit))
+
+
 def of_kind(*kinds: str) -> frozenset[str]:
     """The names of `EXTENSIONS` of these kinds."""
     return frozenset(name for name, spec in EXTENSIONS.items() if spec.kind in kinds)

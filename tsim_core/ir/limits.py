@@ -2,11 +2,12 @@
 
 import stim
 
+from tsim_core.ir.branches import ELSE_TAG, branch_of
 from tsim_core.support.errors import TooLargeError
 
 MAX_OPERATIONS = 50_000_000  # targets, with loops unrolled
 MAX_ROTATIONS = 200_000  # non-Clifford ones, with loops unrolled
-MAX_NESTING = 100
+MAX_NESTING = 100  # REPEAT and IF blocks; an ELSE is on the level of its IF
 
 
 def check_size(circuit: stim.Circuit) -> None:
@@ -19,12 +20,35 @@ def check_size(circuit: stim.Circuit) -> None:
         )
 
 
+def check_nesting(circuit: stim.Circuit, around: int = 0) -> None:
+    """Refuse a circuit that, inside `around` more blocks, is nested past the limit."""
+    bodies = [(circuit, around, False)]
+    while bodies:
+        body, depth, is_else = bodies.pop()
+        if depth > MAX_NESTING:
+            raise too_deep()
+        for entry in body:  # type: ignore[attr-defined]
+            if isinstance(entry, stim.CircuitRepeatBlock):
+                free = entry.tag == ELSE_TAG and not is_else
+                bodies.append((entry.body_copy(), depth + (not free), free))
+
+
+def too_deep() -> TooLargeError:
+    return TooLargeError(
+        f"IF and REPEAT blocks are nested more than {MAX_NESTING} deep, the limit."
+    )
+
+
 def _count_operations(circuit: stim.Circuit, depth: int) -> int:
     if depth > MAX_NESTING:
-        raise TooLargeError(f"REPEAT blocks are nested deeper than the limit of {MAX_NESTING}.")
+        raise too_deep()
     total = 0
     for entry in circuit:  # type: ignore[attr-defined]
-        if isinstance(entry, stim.CircuitRepeatBlock):
+        if branch := branch_of(entry):
+            total += len(branch.condition.look_backs())
+            total += _count_operations(branch.then, depth + 1)
+            total += _count_operations(branch.otherwise, depth + 1)
+        elif isinstance(entry, stim.CircuitRepeatBlock):
             total += entry.repeat_count * max(1, _count_operations(entry.body_copy(), depth + 1))
         else:
             # Stim's own count of observables wraps around.

@@ -4,9 +4,13 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import stim
 
+from tsim_core.ir.kraus import kraus_arguments
+from tsim_core.ir.standard_form import standard_form
 from tsim_core.ir.tags import GATES
+from tsim_frontends.stim_text.extensions import EXTENSION_NAMES, spell_extension, target_reader
 from tsim_frontends.stim_text.spelling import (
     ANGLE_COUNTS,
     CARRIER_NAMES,
@@ -24,7 +28,9 @@ def circuit_of(entries: Iterable[Any]) -> stim.Circuit:
     return circuit
 
 
-def append_gate(circuit: stim.Circuit, name: str, targets: Any, arg: Any, tag: str) -> None:
+def append_gate(
+    circuit: stim.Circuit, name: str, targets: Any, arg: Any, tag: str, beside_loss: bool = False
+) -> None:
     """`stim.Circuit.append` for the gates of both Stim and Tsim.
 
     >>> circuit = stim.Circuit()
@@ -32,19 +38,40 @@ def append_gate(circuit: stim.Circuit, name: str, targets: Any, arg: Any, tag: s
     >>> print(circuit)
     I[R_Z(theta=0.125*pi)] 0
     """
+    if (extension := EXTENSION_NAMES.get(name.upper())) and (
+        beside_loss or extension not in ANGLE_COUNTS
+    ):
+        written = _targets_text(extension, targets, *target_reader(extension))
+        line = spell_extension(extension, tag, _arguments(extension, arg), written)
+        circuit += stim.Circuit(f"{line}\n")
+        return
+    if name.upper() in ("IF", "ELSE"):
+        raise ValueError("IF is a block. Append tsim.CircuitIfBlock(condition, body, else_body).")
+    if tag.startswith("tsim:") and name.upper() not in ANGLE_COUNTS:
+        added = stim.Circuit()
+        added.append(name, targets, arg, tag=tag)
+        circuit += standard_form(added)
+        return
     name = name.upper() if name.upper() in ANGLE_COUNTS else name
     if name not in ANGLE_COUNTS:
         if tag:
             tag = standard_tag(CARRIER_NAMES.get(name.upper(), name), tag)
         circuit.append(name, targets, arg, tag=tag)
         return
-    lines = spell(name, tag, _angles(name, arg), _targets_text(name, targets))
+    carrier = GATES[name].carrier if name in GATES else "I"
+    wanted = "Pauli products" if carrier.startswith("SPP") else "qubits"
+    lines = spell(name, tag, _arguments(name, arg), _targets_text(name, targets, carrier, wanted))
     circuit += stim.Circuit("\n".join([*lines, ""]))
 
 
-def _angles(name: str, arg: Any) -> list[float]:
+def _arguments(name: str, arg: Any) -> list[float]:
     if arg is None:
         return []
+    if name.startswith("KRAUS") and np.ndim(arg) > 1:
+        side = 2 ** int(name[-1])
+        if np.shape(arg)[1:] != (side, side):
+            raise ValueError(f"{name} takes a list of {side} by {side} matrices.")
+        return list(kraus_arguments(arg))
     try:
         values = [arg] if isinstance(arg, str | bytes) else list(arg)
     except TypeError:
@@ -54,21 +81,20 @@ def _angles(name: str, arg: Any) -> list[float]:
             return [float(value) for value in values]
         except (TypeError, OverflowError):
             pass
-    raise ValueError(f"{takes(name)}, but got {arg!r}.")
+    wanted = takes(name) if name in ANGLE_COUNTS else f"{name} takes real numbers"
+    raise ValueError(f"{wanted}, but got {arg!r}.")
 
 
 def _is_complex(value: object) -> bool:
     return isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real)
 
 
-def _targets_text(name: str, targets: Any) -> str:
+def _targets_text(name: str, targets: Any, carrier: str, wanted: str) -> str:
     """Stim reads the targets, so every kind that it takes works here too."""
-    carrier = GATES[name].carrier if name in GATES else "I"
     probe = stim.Circuit()
     try:
         probe.append(carrier, _with_signs(targets))
     except ValueError as error:
-        wanted = "Pauli products" if carrier.startswith("SPP") else "qubits"
         raise ValueError(f"{name} takes {wanted} as targets, but got {targets!r}.") from error
     return str(probe).partition(" ")[2]
 

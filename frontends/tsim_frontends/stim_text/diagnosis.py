@@ -7,7 +7,9 @@ import unicodedata
 
 import stim
 
+from tsim_core.ir.extensions import EXTENSIONS
 from tsim_core.ir.tags import GATES
+from tsim_frontends.stim_text.extensions import EXTENSION_NAMES
 from tsim_frontends.stim_text.spelling import ANGLE_COUNTS, takes
 from tsim_frontends.stim_text.statements import NUMBER, Fields, placeholder_in
 
@@ -29,6 +31,8 @@ _OTHER_NAMES = {
     "CCNOT": "CCX",
     "MEASURE": "M",
     "RESET": "R",
+    "ELIF": "ELSE IF",
+    "CSDG": "CS_DAG",
 }
 _SHOWN_CHARACTERS = 80
 
@@ -77,7 +81,8 @@ def _odd_character(fields: Fields) -> str | None:
 
 
 def _unknown_gate(fields: Fields) -> str | None:
-    known = {*ANGLE_COUNTS, *(name for gate in stim.gate_data().values() for name in gate.aliases)}
+    known = {name for gate in stim.gate_data().values() for name in gate.aliases}
+    known |= {*ANGLE_COUNTS, *EXTENSION_NAMES}
     if not fields.name or fields.name in known:
         return None
     name = fields.name[:_SHOWN_CHARACTERS]
@@ -119,6 +124,8 @@ def _bad_arguments(fields: Fields) -> str | None:
 def _argument_counts(name: str) -> range:
     if name in ANGLE_COUNTS:
         return range(ANGLE_COUNTS[name], ANGLE_COUNTS[name] + 1)
+    if name in EXTENSION_NAMES:
+        return EXTENSIONS[EXTENSION_NAMES[name]].arguments
     return stim.gate_data(name).num_parens_arguments_range if name else range(0)
 
 

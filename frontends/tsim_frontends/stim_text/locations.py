@@ -4,6 +4,7 @@ import re
 
 import stim
 
+from tsim_core.ir.branches import read_if_tag
 from tsim_core.ir.lowering import lower
 from tsim_frontends.stim_text.reader import place, statements
 
@@ -54,6 +55,12 @@ def check_runnable(text: str, source: str | None = None) -> None:
             repetitions, before = blocks.pop()
             measured = before + repetitions * (measured - before)
         else:
+            if written.startswith("REPEAT[tsim:IF("):
+                condition, _ = read_if_tag(stim.Circuit(f"{written}\n}}\n")[0].tag)
+                try:
+                    _check_look_back(max(condition.look_backs()), measured)
+                except ValueError as error:
+                    raise ValueError(f"{place(source, line)}: {error}") from None
             blocks.append((int(written.split()[-2]), measured))
 
 
@@ -63,10 +70,14 @@ def _check_instruction(instruction: stim.CircuitInstruction, written: str, measu
     if 0 in look_backs:
         raise ValueError("rec[-0] is no measurement. The latest one is rec[-1].")
     farthest = max(look_backs, default=0)
+    _check_look_back(farthest, measured)
+    if instruction.name not in _ANNOTATIONS:
+        lower(stim.Circuit(f"MPAD{' 0' * farthest}\n{written}\n"))
+
+
+def _check_look_back(farthest: int, measured: int) -> None:
     if farthest > measured:
         raise ValueError(
             f"rec[-{farthest}] looks back past the start of the circuit. "
             f"The number of measurements before this line is {measured}."
         )
-    if instruction.name not in _ANNOTATIONS:
-        lower(stim.Circuit(f"MPAD{' 0' * farthest}\n{written}\n"))

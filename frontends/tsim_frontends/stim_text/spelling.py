@@ -7,36 +7,25 @@ from functools import lru_cache
 
 import stim
 
+from tsim_core.ir.controlled import STEPS
+from tsim_core.ir.exact_text import ESCAPES, bracketed
 from tsim_core.ir.tags import GATES, TaggedGate, read_tag, write_tag
 
 PAIR_ROTATIONS = {"R_XX": "X", "R_YY": "Y", "R_ZZ": "Z"}
 
-# Each step is a gate and the places of its targets among (control, control, target).
-_CCZ = (
-    ("CX", [1, 2]), ("T_DAG", [2]), ("CX", [0, 2]), ("T", [2]),
-    ("CX", [1, 2]), ("T_DAG", [2]), ("CX", [0, 2]), ("T", [1, 2]),
-    ("CX", [0, 1]), ("T", [0]), ("T_DAG", [1]), ("CX", [0, 1]),
-)  # fmt: skip
-_TRIPLE_GATES = {"CCZ": _CCZ, "CCX": (("H", [2]), *_CCZ, ("H", [2]))}
+TRIPLE_GATES = ("CCZ", "CCX")
 
 ANGLE_COUNTS = {
     **{name: len(spec.parameters) for name, spec in GATES.items()},
     **dict.fromkeys(PAIR_ROTATIONS, 1),
-    **dict.fromkeys(_TRIPLE_GATES, 0),
+    **dict.fromkeys(TRIPLE_GATES, 0),
 }
 CARRIER_NAMES = {
     alias: spec.carrier for spec in GATES.values() for alias in stim.gate_data(spec.carrier).aliases
 }
 
-_ESCAPES = {"\\": "\\B", "]": "\\C", "\n": "\\n", "\r": "\\r"}
-_ESCAPE_TABLE = str.maketrans(_ESCAPES)
-_UNESCAPES = {code: character for character, code in _ESCAPES.items()}
+_UNESCAPES = {code: character for character, code in ESCAPES.items()}
 _COUNT_WORDS = ("no angle", "one angle", "two angles", "three angles")
-
-
-def bracketed(tag: str) -> str:
-    """`tag` as it follows a gate's name in a file."""
-    return f"[{tag.translate(_ESCAPE_TABLE)}]" if tag else ""
 
 
 def unescape(written: str) -> str:
@@ -74,11 +63,11 @@ def spell(name: str, note: str, angles: Sequence[float], targets: str) -> list[s
         raise ValueError(f"{takes(name)}, but got {len(angles)}.")
     if not all(map(math.isfinite, angles)):
         raise ValueError(f"{takes(name)}, but got {list(angles)}. Angles must be finite.")
-    if name in _TRIPLE_GATES:
+    if name in TRIPLE_GATES:
         return [
             f"{_head(gate, (), note)} {' '.join(qubits[place] for place in places)}"
             for qubits in _groups(name, targets, 3)
-            for gate, places in _TRIPLE_GATES[name]
+            for gate, places in STEPS[name]
         ]
     if name in PAIR_ROTATIONS:
         pauli = PAIR_ROTATIONS[name]
