@@ -31,14 +31,14 @@ _LARGEST_BATCH_BYTES = 1 << 26
 _LONG_SECONDS = 1.0  # of a slow engine's work
 
 
-class _Seeds(NamedTuple):
+class Seeds(NamedTuple):
     """The randomness of one call."""
 
     faults: Words
     draws: Words  # (components,)
 
 
-class _Worker:
+class Worker:
     """What one thread keeps between calls."""
 
     def __init__(self, sampler: "ShotSampler") -> None:
@@ -55,9 +55,10 @@ class _Worker:
             self._frames = simd.aligned((shots, self._frames.shape[1]), np.uint64)
         return self._frames
 
-    def resolve(self, frames: Words, seeds: _Seeds, first_shot: int) -> None:
+    def resolve(self, frames: Words, seeds: Seeds, first_shot: int) -> Words:
         for resolver, seed in zip(self.resolvers, seeds.draws, strict=True):
             resolver.resolve(frames, seed, first_shot, self.stopping)
+        return frames
 
 
 class ShotSampler:
@@ -85,7 +86,7 @@ class ShotSampler:
             if engine.seconds_per_shot > SLOW_ENGINE_SECONDS
         )
         self._calls = 0
-        self._idle: dict[int, _Worker] = {}  # by slot, so that a memo stays in one core's cache
+        self._idle: dict[int, Worker] = {}  # by slot, so that a memo stays in one core's cache
         self._lock = threading.Lock()
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -175,17 +176,19 @@ class ShotSampler:
                 raise ValueError(f"offset has {len(offset)} bits, not {self.plan.num_outputs}.")
             constant ^= gf2.to_words(gf2.from_bits(offset), len(constant))
 
-        def run(worker: _Worker, first: int) -> Total:
+        def run(worker: Worker, first: int) -> Total:
             count = min(size, shots - first)
             frames = worker.frames(-(-count // block) * block)
             draw_frames(
                 frames, count, constant, self.tables, seeds.faults, first // block, worker.marks
             )
             frames = frames[: sift(frames[:count]) if sift else count]
-            worker.resolve(frames, seeds, first)
-            return use(frames, first)
+            return use(worker.resolve(frames, seeds, first), first)
 
         return self._share(range(0, shots, size), run)
+
+    def _new_worker(self) -> Worker:
+        return Worker(self)
 
     def _batch_size(self, wanted: int | None, to_divide: int | None) -> int:
         """Shots that a thread takes at once: whole blocks, and more if they share costly work."""
@@ -208,18 +211,18 @@ class ShotSampler:
         seed = None if self.options.seed is None else int(self.options.seed)
         return np.random.SeedSequence(seed, spawn_key=(call,))
 
-    def _call_seeds(self) -> _Seeds:
+    def _call_seeds(self) -> Seeds:
         count = SEED_WORDS + len(self.engines)
         words = cast(Words, self._next_seed().generate_state(count, np.uint64))
-        return _Seeds(words[:SEED_WORDS], words[SEED_WORDS:])
+        return Seeds(words[:SEED_WORDS], words[SEED_WORDS:])
 
-    def _share(self, starts: range, work: Callable[[_Worker, int], Total]) -> Total | int:
+    def _share(self, starts: range, work: Callable[[Worker, int], Total]) -> Total | int:
         """The sum of `work` over `starts`."""
 
         def drain(jobs: Jobs, slot: int) -> Any:
             with self._lock:
                 idle = self._idle.pop(slot, None)
-            worker = idle or _Worker(self)
+            worker = idle or self._new_worker()
             worker.stopping = jobs.stopping
             try:
                 return sum(cast(Any, work(worker, start)) for start in jobs)
