@@ -16,7 +16,7 @@ _VERSION_2 = re.compile(r'\s*(OPENQASM\s+2\b|include\s*"qelib1.inc")')
 _BIT_CONDITION = re.compile(r"\bif\s*\(\s*(!|\w+\s*(\[|!=|\)))")
 
 
-def from_qasm(text: str, order: str = "program") -> stim.Circuit:
+def from_qasm(text: str, order: str = "program", max_iterations: int | None = None) -> stim.Circuit:
     if not isinstance(text, str):
         raise TypeError(f"Expected OpenQASM text, but got {type(text).__name__}.")
     _check_order(order)
@@ -27,20 +27,22 @@ def from_qasm(text: str, order: str = "program") -> stim.Circuit:
     if legacy and not _BIT_CONDITION.search(text):
         from tsim_frontends.qasm.version2 import read_version2
 
-        return read_version2(text, order == "bits")
+        return read_version2(text, order == "bits", max_iterations)
     require("openqasm3", "qasm")
     from tsim_frontends.qasm.version3 import read_version3
 
-    return read_version3(text, order == "bits", legacy)
+    return read_version3(text, order == "bits", legacy, max_iterations)
 
 
-def from_qiskit(circuit: Any, order: str = "program") -> stim.Circuit:
+def from_qiskit(
+    circuit: Any, order: str = "program", max_iterations: int | None = None
+) -> stim.Circuit:
     _check_order(order)
     if not isinstance(circuit, require("qiskit", "qasm").QuantumCircuit):
         raise TypeError(f"Expected a qiskit.QuantumCircuit, but got {type(circuit).__name__}.")
     from tsim_frontends.qasm.qiskit_circuits import QiskitReader
 
-    return QiskitReader().read(circuit, order == "bits")
+    return QiskitReader(max_iterations).read(circuit, order == "bits")
 
 
 def _check_order(order: str) -> None:

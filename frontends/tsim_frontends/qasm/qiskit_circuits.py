@@ -26,11 +26,13 @@ _SYMBOLS |= {"BIT_NOT": "~", "LOGIC_NOT": "!"}
 
 
 class QiskitReader:
-    def __init__(self, line_of: Callable[[int], int] | None = None) -> None:
+    def __init__(
+        self, max_iterations: int | None, line_of: Callable[[int], int] | None = None
+    ) -> None:
         """`line_of` maps an instruction's index to its line, if the circuit was read from text."""
         self._line_of = line_of
         self._gates = GateTranslator(unique_names=line_of is not None)
-        self._builder = CircuitBuilder()
+        self._builder = CircuitBuilder(max_iterations)
         self._bits: list[Bit] = []
         self._variables: dict[expr.Var, Value] = {}
         self._repeats = 1

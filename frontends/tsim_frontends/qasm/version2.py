@@ -15,9 +15,11 @@ _REGISTER_SIZE = re.compile(r"\b[qc]reg\s+\w+\s*\[\s*(\d+)")
 _ERROR_PLACE = re.compile(r"<input>:(\d+),\d+: ")
 
 
-def read_version2(text: str, by_bits: bool) -> stim.Circuit:
+def read_version2(text: str, by_bits: bool, max_iterations: int | None) -> stim.Circuit:
     _check_parser_limits(text)
-    return QiskitReader(lambda index: _line_of(text, index)).read(_load(text), by_bits)
+    return QiskitReader(max_iterations, lambda index: _line_of(text, index)).read(
+        _load(text), by_bits
+    )
 
 
 def _check_parser_limits(text: str) -> None:

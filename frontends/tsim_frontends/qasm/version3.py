@@ -25,12 +25,14 @@ from tsim_frontends.translation.steps import Step, placed
 _MAX_WHILE_ROUNDS = 100_000
 
 
-def read_version3(text: str, by_bits: bool, legacy: bool) -> stim.Circuit:
+def read_version3(
+    text: str, by_bits: bool, legacy: bool, max_iterations: int | None
+) -> stim.Circuit:
     with bounded_nesting():
         program = parse(text.replace("^", "**") if legacy else text)
         if (program.version or "3").split(".")[0] not in ("2", "3"):
             raise ValueError(f"OpenQASM {program.version} is not supported; 2 and 3 are.")
-        interpreter = _Interpreter(text.split("\n"), legacy)
+        interpreter = _Interpreter(text.split("\n"), legacy, max_iterations)
         interpreter.run(program.statements)
     outputs = [cell.value for cell in interpreter.declared_bits] if by_bits else None
     return interpreter.builder.layered_circuit(interpreter.num_qubits, outputs)
@@ -44,9 +46,9 @@ class _Jump(Exception):  # noqa: N818
 
 
 class _Interpreter(Evaluator):
-    def __init__(self, lines: list[str], legacy: bool) -> None:
+    def __init__(self, lines: list[str], legacy: bool, max_iterations: int | None) -> None:
         super().__init__(legacy)
-        self.builder = CircuitBuilder()
+        self.builder = CircuitBuilder(max_iterations)
         self.declared_bits: list[Cell] = []
         self._lines = lines
         self._calls = GateCalls(self)

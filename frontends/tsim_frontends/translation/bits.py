@@ -1,24 +1,52 @@
 """Classical bits as polynomials over GF(2) in the measurement results.
 
-The IR can condition a Pauli only on a parity. Readers still track any Boolean function, since
-conditions that look harder often reduce to one, as when two branches join.
+Equal functions have equal polynomials, so a condition that only looks hard is seen to be a constant
+or a parity, as when two branches join. An AND whose polynomial would be long is not multiplied
+out: it becomes a new variable, a `Product`. Bits that hold one may be unequal and yet always agree.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from itertools import count
 from operator import and_, xor
+from typing import NamedTuple
+from weakref import WeakValueDictionary
 
-_MAX_PRODUCT_TERMS = 4096
-_NOT_A_PARITY = (
-    "this depends on an AND or an OR of measurement results. "
-    "Tsim supports one result, or an XOR of several."
-)
+_MAX_PAIRS = 4096  # of terms that one AND multiplies, which takes about a millisecond
+_MAX_FACTORS = 1024  # in all terms together: enough for any function of eight results
+_MAX_ORIGIN_SIZE = 50  # keeps a formula well inside the IR's limit on nesting
+
+
+class Product:
+    """The AND of two bits, as a variable."""
+
+    _known: "WeakValueDictionary[frozenset[Bit], Product]" = WeakValueDictionary()
+    _numbers = count()
+
+    def __init__(self, left: "Bit", right: "Bit") -> None:
+        self.left, self.right = left, right
+        self.latest: int = max(left.latest, right.latest)
+        self.number = next(self._numbers)  # above those of the products that it reads
+
+    @classmethod
+    def of(cls, left: "Bit", right: "Bit") -> "Product":
+        return cls._known.setdefault(frozenset([left, right]), cls(left, right))
+
+
+Term = frozenset[int | Product]  # an AND of measurement indices and products
+
+
+class Origin(NamedTuple):
+    symbol: str  # "&" or "^"
+    left: "Bit"
+    right: "Bit"
 
 
 @dataclass(frozen=True)
 class Bit:
-    terms: frozenset[frozenset[int]]  # an XOR of ANDs of measurement indices
+    terms: frozenset[Term]  # to be XORed
+    origin: Origin | None = field(default=None, compare=False, repr=False)
 
     @staticmethod
     def of(value: object) -> "Bit":
@@ -32,11 +60,37 @@ class Bit:
     def is_constant(self) -> bool:
         return not any(self.terms)
 
+    @cached_property
+    def is_parity(self) -> bool:
+        """Whether it is an XOR of results and a constant."""
+        return all(len(term) == 1 and type(f) is int for term in self.terms for f in term)
+
+    @property
+    def result(self) -> int | None:
+        """The index of the measurement, if the bit is just that."""
+        return self.latest if len(self.terms) == self.size == 1 and self.is_parity else None
+
+    @cached_property
+    def size(self) -> int:
+        """How many variables its formula names, with repeats."""
+        if self.origin:
+            return self.origin.left.size + self.origin.right.size
+        return sum(map(len, self.terms))
+
+    @cached_property
+    def latest(self) -> int:
+        """The last measurement that its formula reads, or -1."""
+        if self.origin:
+            return max(self.origin.left.latest, self.origin.right.latest)
+        factors = (factor for term in self.terms for factor in term)
+        return max((f if isinstance(f, int) else f.latest for f in factors), default=-1)
+
     def parity(self) -> tuple[tuple[int, ...], bool]:
         """The measurements whose XOR this is, and whether that XOR is inverted."""
-        if any(len(term) > 1 for term in self.terms):
-            raise ValueError(_NOT_A_PARITY)
-        return tuple(sorted(min(term) for term in self.terms if term)), frozenset() in self.terms
+        if not self.is_parity:
+            raise ValueError("this needs one result or an XOR of results, not an AND or an OR.")
+        results = (factor for term in self.terms for factor in term if isinstance(factor, int))
+        return tuple(sorted(results)), frozenset() in self.terms
 
     def select(self, if_one: "Bit", if_zero: "Bit") -> "Bit":
         return if_one if self == ONE else if_zero ^ (self & (if_one ^ if_zero))
@@ -47,24 +101,34 @@ class Bit:
         return bool(self.terms)
 
     def __xor__(self, other: "Bit | int") -> "Bit":
-        return Bit(self.terms ^ _as_bit(other).terms)
+        other = _as_bit(other)
+        if self.is_constant:
+            return ~other if self.terms else other
+        if other.is_constant:
+            return ~self if other.terms else self
+        return _made(self.terms ^ other.terms, "^", self, other)
 
     def __and__(self, other: "Bit | int") -> "Bit":
         other = _as_bit(other)
-        if ONE in (self, other):
-            return other if self == ONE else self
-        if len(self.terms) * len(other.terms) > _MAX_PRODUCT_TERMS and self != other:
-            raise ValueError(_NOT_A_PARITY)
-        terms: set[frozenset[int]] = set()
-        for left in self.terms:
-            terms ^= _odd_ones(left | right for right in other.terms)
-        return Bit(frozenset(terms))
+        if self.is_constant:
+            return other if self.terms else ZERO
+        if other.is_constant:
+            return self if other.terms else ZERO
+        if not any(difference := self.terms ^ other.terms):
+            return ZERO if difference else self
+        if (terms := _expanded(self, other)) is None:
+            return Bit(frozenset([frozenset([Product.of(self, other)])]))
+        if terms in (self.terms, other.terms):
+            return self if terms == self.terms else other
+        return _made(terms, "&", self, other)
 
     def __or__(self, other: "Bit | int") -> "Bit":
-        return self ^ other ^ (self & other)
+        return ~(~self & ~_as_bit(other))
 
     def __invert__(self) -> "Bit":
-        return self ^ ONE
+        if self.origin and self.origin.right == ONE:
+            return self.origin.left
+        return Bit(self.terms ^ ONE.terms, self.origin and Origin("^", self, ONE))
 
     __rxor__, __rand__, __ror__ = __xor__, __and__, __or__
 
@@ -83,11 +147,26 @@ def _as_bit(value: Bit | int) -> Bit:
     return Bit.of(value)
 
 
-def _odd_ones(terms: Iterable[frozenset[int]]) -> set[frozenset[int]]:
-    kept: set[frozenset[int]] = set()
-    for term in terms:
-        kept ^= {term}
-    return kept
+def _made(terms: frozenset[Term], symbol: str, left: Bit, right: Bit) -> Bit:
+    """The polynomial, which remembers its operands if they spell it more briefly."""
+    plain, size = Bit(terms), left.size + right.size
+    is_briefer = size < plain.size and size <= _MAX_ORIGIN_SIZE
+    return Bit(terms, Origin(symbol, left, right)) if is_briefer else plain
+
+
+def _expanded(left: Bit, right: Bit) -> frozenset[Term] | None:
+    """The terms of an AND, or None if there are too many."""
+    if len(left.terms) * len(right.terms) > _MAX_PAIRS:
+        return None
+    terms: set[Term] = set()
+    for first in left.terms:
+        for second in right.terms:
+            if (term := first | second) in terms:
+                terms.remove(term)
+            else:
+                terms.add(term)
+    is_short = sum(map(len, terms)) <= _MAX_FACTORS or (left.is_parity and right.is_parity)
+    return frozenset(terms) if is_short else None
 
 
 def all_of(bits: Iterable[Bit]) -> Bit:

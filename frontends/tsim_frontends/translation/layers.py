@@ -12,8 +12,8 @@ def in_layers(steps: Sequence[Step]) -> list[Step]:
     """Each step in the earliest layer that it can be in, with a TICK between layers.
 
     Measurements and annotations keep their order. A TICK among `steps` is a barrier on its
-    qubits, or on all if it names none. Noise and feedback take no time, and feedback waits for
-    the layer after its measurement.
+    qubits, or on all if it names none. Noise and feedback take no time. Feedback and steps
+    under a condition wait for the layer after the measurements that they read.
     """
     layers: dict[int, list[Step]] = defaultdict(list)
     earliest: dict[int, int] = defaultdict(int)  # by qubit: the layer of its last step
@@ -32,6 +32,8 @@ def in_layers(steps: Sequence[Step]) -> list[Step]:
         if first.records:
             is_feedback = bool(qubits)
             layer = max(layer, record_layers[max(first.records)] + is_feedback)
+        if (latest := max(step.condition.latest for step in group)) >= 0:
+            layer = max(layer, record_layers[latest] + 1)
         if is_measurement(first.name):
             layer = ordered_layer = max(layer, ordered_layer)
             record_layers += [layer] * len(group)
@@ -53,18 +55,24 @@ def _takes_time(name: str) -> bool:
 
 
 def _simultaneous(steps: Sequence[Step]) -> Iterator[list[Step]]:
-    """Steps one by one, but a run of measurements on different qubits as one group."""
+    """Steps one by one, but a chain of errors or a run of independent measurements as a group."""
     run: list[Step] = []
     measured: set[int] = set()
+    earlier = 0  # measurements before the run
     for step in steps:
         measures = is_measurement(step.name)
-        if run and not (measures and measured.isdisjoint(step.qubits)):
+        if run and is_measurement(run[0].name):
+            joins = (
+                measures and measured.isdisjoint(step.qubits) and step.condition.latest < earlier
+            )
+            earlier += 0 if joins else len(run)
+        else:
+            joins = step.name == "ELSE_CORRELATED_ERROR"
+        if run and not joins:
             yield run
             run, measured = [], set()
+        run.append(step)
         if measures:
-            run.append(step)
             measured.update(step.qubits)
-        else:
-            yield [step]
     if run:
         yield run

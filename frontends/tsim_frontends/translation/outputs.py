@@ -2,7 +2,8 @@
 
 The IR records every measurement where it happens. A result that is out of order, or no output at
 all, is therefore copied to a fresh qubit, which holds it until the end. That copy is tagged, so
-that `with_noise` gives it the noise of the measurement that it stands for.
+that `with_noise` gives it the noise of the measurement that it stands for, and Stim samples the
+same outputs. An IF reads only the record, so beside one such a result stays there, hidden.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,24 +12,43 @@ from itertools import count
 import stim
 
 from tsim_core.ir import noise_models
+from tsim_core.ir.hidden import HIDDEN_TAG
 from tsim_core.ir.layers import NOISELESS_TAG
 from tsim_core.ir.rewriting import rewritten
 from tsim_core.ir.tags import instructions
-from tsim_frontends.translation.bits import Bit
-from tsim_frontends.translation.steps import Step
+from tsim_frontends.translation.bits import ONE, Bit
+from tsim_frontends.translation.steps import Step, is_measurement
 
 _HELD_TAG = "held_result"
 
 
-def with_outputs(steps: Sequence[Step], outputs: Sequence[Bit], first_unused: int) -> list[Step]:
-    """Layered `steps`, whose measurements are all `M`, with one measurement for each output."""
+def with_outputs(
+    steps: Sequence[Step], outputs: Sequence[Bit], first_unused: int, last_read: int = -1
+) -> list[Step]:
+    """Layered `steps` with one measurement for each output, and no other that a shot shows.
+
+    The results up to `last_read` keep their places in the record, for steps that will follow.
+    """
     in_place = next((k for k, bit in enumerate(outputs) if bit != Bit.measured(k)), len(outputs))
-    positions = [position for position, step in enumerate(steps) if step.name == "M"]
+    positions = [position for position, step in enumerate(steps) if is_measurement(step.name)]
     if in_place == len(outputs) == len(positions):
         return list(steps)
     moved = {index: positions[index] for index in range(in_place, len(positions))}
     later = outputs[in_place:]
-    return _permuted(steps, moved, later) or _held(steps, moved, later, count(first_unused))
+    are_plain = all(steps[k] == Step("M", steps[k].qubits) for k in moved.values())
+    if are_plain and last_read < in_place and all(bit.is_parity for bit in later):
+        if permuted := _permuted(steps, moved, later):
+            return permuted
+        if all(step.condition == ONE and len(step.records) <= len(step.qubits) for step in steps):
+            return _held(steps, moved, later, count(first_unused))
+    return _hidden(steps, moved, later, first_unused)
+
+
+def recording(bit: Bit, tag: str = "") -> Step:
+    """The step that puts any bit in the record, and touches no qubit."""
+    if bit.is_constant:
+        return Step("MPAD", tag=tag, inverted=bool(bit))
+    return Step("MPAD", tag=tag, inverted=True, condition=bit)
 
 
 def with_noise(circuit: stim.Circuit, model: str | noise_models.NoiseModel) -> stim.Circuit:
@@ -57,9 +77,39 @@ def _permuted(
     measured = {steps[position].qubits[0] for position in moved.values()}
     if any(step.name == "TICK" or not measured.isdisjoint(step.qubits) for step in others):
         return None
-    if any(step.records for step in steps[start:]):
+    if any(step.records or step.condition != ONE for step in steps[start:]):
         return None
     return [*steps[:start], *others, *readout, *steps[stop:]]
+
+
+def _hidden(
+    steps: Sequence[Step], moved: dict[int, int], outputs: Sequence[Bit], scratch: int
+) -> list[Step]:
+    """Leading outputs that are results in order stay in place. The others are read at the end."""
+    hidden, shown, last = dict(moved), 0, -1
+    for bit in outputs:
+        if bit.result not in hidden or bit.latest < last:
+            break
+        del hidden[bit.latest]
+        shown, last = shown + 1, bit.latest
+    result = list(steps)
+    for position in hidden.values():
+        result[position] = _hiding(steps[position])
+    result += [Step("TICK")] if outputs[shown:] else []
+    for bit in outputs[shown:]:
+        if bit.is_constant or not bit.is_parity:
+            result.append(recording(bit))
+            continue
+        records, inverted = bit.parity()
+        result += [_feedback("CX", record, scratch, {}) for record in records]
+        result.append(Step("MR", (scratch,), tag=NOISELESS_TAG, inverted=inverted))
+    return result
+
+
+def _hiding(measurement: Step) -> Step:
+    if measurement.tag:
+        raise ValueError(f"a result of {measurement.name}[{measurement.tag}] must be an output.")
+    return measurement._replace(tag=HIDDEN_TAG)
 
 
 def _held(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import stim
 
 from tsim_core.ir.tags import GATES, TaggedGate, is_clifford_angle, write_tag
+from tsim_frontends.translation.bits import ONE, Bit
 
 _TAG_ESCAPES = str.maketrans({"\\": "\\B", "]": "\\C", "\r": "\\r", "\n": "\\n"})
 TWO_QUBIT_PAULIS = ["".join(pair) for pair in product("IXYZ", repeat=2)][1:]
@@ -26,6 +27,7 @@ class Step(NamedTuple):
     inverted: bool = False
     records: tuple[int, ...] = ()  # measurements, counted from the start of the circuit
     sweep_bit: int | None = None
+    condition: Bit = ONE  # the builder sets it, and `text` leaves it out
 
     def text(self, measured: int) -> str:
         """This step as a line of Stim text, after `measured` measurements."""

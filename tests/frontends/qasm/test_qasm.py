@@ -188,10 +188,6 @@ def test_cirqs_classical_control(version):
 
 
 REFUSED = {
-    "if (c[0]) h q[2];": "only Pauli",
-    "if (c[0]) measure q[2];": "only Pauli",
-    "if (c == 3) x q[2];": "an AND or an OR",
-    "if (c[0] && c[1]) x q[2];": "an AND or an OR",
     "while (c[0]) { c[0] = measure q[0]; }": "ends on a measurement",
     "for int i in [0:1] { if (c[0]) break; x q[2]; }": "'break' cannot be conditioned",
     "int n = 0; if (c[0]) n = 1;": "only bits can be assigned",
@@ -240,7 +236,6 @@ def test_errors_name_the_line_and_the_cause(program):
 @pytest.mark.parametrize(
     ("program", "message"),
     [
-        ("if (c == 1) h q[1];", "if_else of h.*only Pauli"),
         ("opaque magic a; magic q[0];", "'magic' has no definition"),
         ("h q[2];", "out-of-range"),
         ("h q[99999999999999999999999];", "too large"),

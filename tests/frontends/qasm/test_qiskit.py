@@ -217,9 +217,6 @@ def looped(circuit):
 
 
 REFUSED = [
-    (lambda c: conditioned(c, (c.clbits[0], 1), library.HGate()), "if_else of h.*only Pauli"),
-    (lambda c: conditioned(c, (c.clbits[0], 1), library.Reset()), "reset.*only Pauli"),
-    (lambda c: conditioned(c, (c.cregs[0], 3), library.XGate()), "an AND or an OR"),
     (lambda c: conditioned(c, c.add_input("v", types.Bool()), library.XGate()), "v has no value"),
     (lambda c: c.rz(Parameter("alpha"), 1), r"rz on qubits \[1\].*alpha has no value"),
     (lambda c: c.rz(math.inf, 1), "finite"),
