@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> None:
     sampler = circuit.compile_sampler(
         skip_reference_sample=args.skip_reference_sample, **common.sampler_arguments(args)
     )
-    bits = circuit.num_measurements
+    bits = sampler._shots.plan.num_outputs
     stream_shots(
         lambda shots: [sampler.sample(shots, bit_packed=True)],
         args.shots,

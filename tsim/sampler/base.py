@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from tsim.wrappers.held_ir import CircuitBase, public_circuit
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.compiler.plan import Outputs
+from tsim_core.ir.hidden import hides_results, shown_as_detectors
 from tsim_core.ir.limits import check_size
 from tsim_core.support.arrays import Bits
 from tsim_core.support.options import SamplerOptions
@@ -24,6 +25,7 @@ FilePath = str | os.PathLike[str]
 class SamplerBase:
     _shots: "ShotSampler"
     _source: str | None = None  # the text that the circuit was read from, before any edits
+    _hiding: stim.Circuit | None = None  # the circuit as given, if its shots leave results out
 
     def _compile(
         self, circuit: CircuitBase | stim.Circuit, outputs: Outputs, options: SamplerOptions
@@ -33,12 +35,15 @@ class SamplerBase:
         from tsim_core.sampling.sampler import ShotSampler
 
         written = circuit if isinstance(circuit, CircuitBase) else CircuitBase._from_ir(ir)
+        if outputs is Outputs.MEASUREMENTS and hides_results(ir):
+            self._hiding, ir, outputs = ir, shown_as_detectors(ir), Outputs.DETECTORS
         with written._naming_lines():
             self._shots = ShotSampler(ir, outputs, options)
         self._source = written._source.text() if written._source else None
 
     def __repr__(self) -> str:
-        return f"tsim.{type(self).__name__}({public_circuit(self._shots.circuit)!r})"
+        circuit = public_circuit(self._hiding or self._shots.circuit)
+        return f"tsim.{type(self).__name__}({circuit!r})"
 
 
 class DetectorSamplerBase(SamplerBase):

@@ -40,6 +40,8 @@ class CompiledMeasurementSampler(ProbabilityMethods, SamplerBase):
     ) -> None:
         options = SamplerOptions(seed, engine, strategy, threads, memo_bytes, max_terms)
         self._compile(circuit, Outputs.MEASUREMENTS, options)
+        if self._hiding and (skip_reference_sample or reference_sample is not None):
+            raise ValueError("A circuit with hidden results cannot take another reference sample.")
         self._flips = measurement_offset(self._shots, skip_reference_sample, reference_sample)
 
     def sample(self, shots: int, batch_size: int | None = None, bit_packed: bool = False) -> Rows:

@@ -1,3 +1,34 @@
 """Results that conditions can read, but that are no part of a shot of measurements."""
 
+import numpy as np
+import stim
+
+from tsim_core.ir.branches import entries
+from tsim_core.ir.rewriting import rewritten
+from tsim_core.support.arrays import Bits
+
 HIDDEN_TAG = "tsim:hidden"
+_OUTPUTS = ("DETECTOR", "OBSERVABLE_INCLUDE")
+
+
+def hides_results(circuit: stim.Circuit) -> bool:
+    return any(entry.tag == HIDDEN_TAG for entry in entries(circuit))
+
+
+def shown_as_detectors(circuit: stim.Circuit) -> stim.Circuit:
+    """The circuit whose only outputs are a detector for each result that is not hidden."""
+    shown = _shown(circuit)
+    result = rewritten(circuit, lambda entry: [] if entry.name in _OUTPUTS else [entry])
+    offsets = np.flatnonzero(shown) - len(shown)
+    result.append_from_stim_program_text("\n".join(f"DETECTOR rec[{k}]" for k in offsets))
+    return result
+
+
+def _shown(circuit: stim.Circuit) -> Bits:
+    parts = [np.zeros(0, np.bool_)]
+    for entry in circuit:  # type: ignore[attr-defined]
+        if isinstance(entry, stim.CircuitRepeatBlock):
+            parts.append(np.tile(_shown(entry.body_copy()), entry.repeat_count))
+        elif count := entry.num_measurements:
+            parts.append(np.full(count, entry.tag != HIDDEN_TAG))
+    return np.concatenate(parts)
