@@ -1,0 +1,75 @@
+"""Frames that hold each shot's decisions too, for what is worked out from its whole path."""
+
+import copy
+from itertools import accumulate
+
+import numpy as np
+
+from tsim_core.compiler import gf2
+from tsim_core.compiler.plan import Component
+from tsim_core.sampling.resolver import Readout
+from tsim_core.sampling.sampler import Seeds, ShotSampler, Worker
+from tsim_core.support.arrays import Words
+
+
+class RecordingSampler(ShotSampler):
+    """A sampler's twin. It draws the same shots, and a call of either counts for both."""
+
+    def __init__(self, sampler: ShotSampler) -> None:
+        self.__dict__.update(sampler.__dict__)
+        self._original, self._idle = sampler, {}
+        self.flipped_words = [
+            slice(each.place.first_word, each.place.first_word + each.place.flip_words)
+            for each in sampler.readouts
+        ]
+        self.readouts = list(map(_with_decisions, self.plan.components, sampler.readouts))
+        sizes = [(readout.place.decisions + 63) // 64 for readout in self.readouts]
+        ends = list(accumulate(sizes, initial=self.plan.frame_words))
+        self.decision_words = list(map(slice, ends, ends[1:]))
+        self.recorded_words = ends[-1]
+
+    def keys(self, frames: Words, index: int) -> Words:
+        component = self.plan.components[index]
+        return frames[:, component.key_word : component.key_word + component.key_words]
+
+    def decisions(self, frames: Words, index: int) -> Words:
+        return frames[:, self.decision_words[index]]
+
+    def _next_seed(self) -> np.random.SeedSequence:
+        return self._original._next_seed()
+
+    def _new_worker(self) -> Worker:
+        return _Recorder(self)
+
+
+def _with_decisions(component: Component, readout: Readout) -> Readout:
+    """The readout for a frame of its own: the key, the flips, and then a bit a decision."""
+    decisions = readout.place.decisions
+    words = (decisions + 63) // 64
+    own_bits = [gf2.to_words(1 << decision, words) for decision in range(decisions)]
+    wider = copy.copy(readout)
+    wider.flips = np.hstack([readout.flips, [*own_bits, gf2.to_words(0, words)]])
+    wider.place = readout.place._replace(
+        key_word=0, first_word=component.key_words, flip_words=wider.flips.shape[1]
+    )
+    return wider
+
+
+class _Recorder(Worker):
+    def __init__(self, sampler: RecordingSampler) -> None:
+        super().__init__(sampler)
+        self._sampler = sampler
+
+    def resolve(self, frames: Words, seeds: Seeds, first_shot: int) -> Words:
+        sampler = self._sampler
+        recorded = np.empty((len(frames), sampler.recorded_words), np.uint64)
+        recorded[:, : frames.shape[1]] = frames
+        for index, (resolver, seed) in enumerate(zip(self.resolvers, seeds.draws, strict=True)):
+            place, flipped = sampler.readouts[index].place, sampler.flipped_words[index]
+            own = np.zeros((len(frames), place.first_word + place.flip_words), np.uint64)
+            own[:, : place.first_word] = sampler.keys(frames, index)
+            resolver.resolve(own, seed, first_shot, self.stopping)
+            end = place.first_word + flipped.stop - flipped.start
+            recorded[:, flipped] ^= own[:, place.first_word : end]
+            recorded[:, sampler.decision_words[index]] = own[:, end:]
+        return recorded
