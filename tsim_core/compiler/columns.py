@@ -7,7 +7,8 @@ import numpy as np
 from tsim_core.compiler import gf2
 from tsim_core.compiler.plan import Columns
 from tsim_core.support.arrays import Indices, Words
-from tsim_core.support.bits import ONE, ZERO, lowest_bit, mix
+from tsim_core.support.bits import ONE, ZERO, Word, lowest_bit
+from tsim_core.support.hash_table import VACANT, absorb, home_slot, new_slots, slot_finder
 from tsim_core.support.jit import inline, kernel
 from tsim_core.support.memory import require_memory
 
@@ -108,7 +109,7 @@ def multiply(
     entries = 2 * count + width
     while True:
         room = allocate(count, entries)
-        table = np.zeros(1 << (2 * count).bit_length(), dtype=np.int64)
+        table = new_slots(count)
         scratch = np.zeros(width, dtype=np.uint64), np.zeros((2, width), dtype=np.int64)
         distinct = _multiply(selections, source, lookup, room, indices, table, *scratch)
         if distinct != FULL:
@@ -123,7 +124,7 @@ def _multiply(
     lookup: Indices,
     result: Columns,
     indices: Indices,
-    table: Indices,
+    table: Words,
     total: Words,
     marks: Indices,
 ) -> int:
@@ -167,25 +168,31 @@ def _insert_sorted(values: Indices, count: int, value: int) -> int:
 
 
 @inline
-def _intern(columns: Columns, new: int, table: Indices) -> int:
-    """The first column that equals column `new`, found through an open hash table."""
-    start, size = columns.starts[new], columns.starts[new + 1] - columns.starts[new]
-    if size == 0:
+def _difference(table: Words, slot: Word, key: tuple[Columns, int]) -> Word:
+    (starts, words, masks), column = key
+    other = np.int64(table[slot, 0])
+    shift = starts[other] - starts[column]
+    if starts[other + 1] - starts[column + 1] != shift:
+        return ONE
+    difference = ZERO
+    for entry in range(starts[column], starts[column + 1]):
+        difference |= np.uint64(words[entry] ^ words[entry + shift])
+        difference |= masks[entry] ^ masks[entry + shift]
+    return difference
+
+
+_find_column = slot_finder(_difference)
+
+
+@inline
+def _intern(columns: Columns, new: int, table: Words) -> int:
+    """The first column that equals column `new`."""
+    if columns.starts[new] == columns.starts[new + 1]:
         return EMPTY
     digest = ZERO
-    for entry in range(start, start + size):
-        digest = mix(mix(digest ^ columns.masks[entry]) + np.uint64(columns.words[entry]))
-    slot = np.int64(digest >> ONE) & (len(table) - 1)
-    while table[slot] != EMPTY:
-        other = columns.starts[table[slot]]
-        same = columns.starts[table[slot] + 1] - other == size
-        place = 0
-        while same and place < size:
-            same = columns.words[other + place] == columns.words[start + place]
-            same &= columns.masks[other + place] == columns.masks[start + place]
-            place += 1
-        if same:
-            return table[slot]
-        slot = (slot + 1) & (len(table) - 1)
-    table[slot] = new
-    return new
+    for entry in range(columns.starts[new], columns.starts[new + 1]):
+        digest = absorb(absorb(digest, columns.masks[entry]), np.uint64(columns.words[entry]))
+    slot = _find_column(table, home_slot(table, digest), (columns, new))
+    if table[slot, 0] == VACANT:
+        table[slot, 0] = new
+    return int(np.int64(table[slot, 0]))

@@ -13,8 +13,8 @@ from tsim_core.sampling.draws import leading_bytes, leading_words, whole_draw
 from tsim_core.support import simd
 from tsim_core.support.arrays import Floats, Indices, Words
 from tsim_core.support.bits import ONE, ZERO, Index, Word
+from tsim_core.support.hash_table import home_slot, row_digest, slot_finder
 from tsim_core.support.jit import inline, kernel, subroutine
-from tsim_core.support.rng import GOLDEN
 
 MISSING = 0  # the link to what has not been met
 
@@ -25,7 +25,6 @@ _LEADING_BYTE = np.uint64(3)  # of the chance
 _CHANCE = np.uint64(2)  # in words
 _NODE_WORDS = 3
 
-_HALF = np.uint64(32)
 _BATCH = 512  # shots that advance together, so that their cache misses overlap
 _LOOK_AHEAD = 8  # shots
 _MOST_WORDS = 2**31 - 1
@@ -106,30 +105,27 @@ def _trees(slots: Words, cells: Words, keys: int, used: int) -> Trees:
 @inline
 def _home(slots: Words, rows: Words, row: int, first: int, words: int) -> Word:
     """The first slot to try for the key in rows[row, first : first + words]."""
-    digest = ZERO
-    for word in range(words):
-        digest = (digest ^ rows[np.uint64(row), np.uint64(first + word)]) * GOLDEN
-        digest = (digest ^ (digest >> _HALF)) * GOLDEN
-    return (digest >> _HALF) & np.uint64(len(slots) - 1)
+    return home_slot(slots, row_digest(rows, row, first, words))
 
 
 @inline
-def _find(slots: Words, slot: Word, rows: Words, row: int, first: int, words: int) -> Word:
-    """The slot that holds the key, or the empty one where it belongs."""
-    while True:
-        difference = ZERO
-        for word in range(words):
-            wanted = rows[np.uint64(row), np.uint64(first + word)]
-            difference |= slots[slot, np.uint64(1 + word)] ^ wanted
-        if min(difference, slots[slot, 0]) == ZERO:
-            return slot
-        slot = (slot + ONE) & np.uint64(len(slots) - 1)
+def _difference(slots: Words, slot: Word, key: tuple[Words, int, int, int]) -> Word:
+    """The keys lie in the slots themselves, so that a hit costs one cache miss."""
+    rows, row, first, words = key
+    difference = ZERO
+    for word in range(words):
+        wanted = rows[np.uint64(row), np.uint64(first + word)]
+        difference |= slots[slot, np.uint64(1 + word)] ^ wanted
+    return difference
+
+
+_find = slot_finder(_difference)
 
 
 @inline
 def _slot_of(slots: Words, rows: Words, row: int, first: int) -> Word:
     words = slots.shape[1] - 1
-    return _find(slots, _home(slots, rows, row, first, words), rows, row, first, words)
+    return _find(slots, _home(slots, rows, row, first, words), (rows, row, first, words))
 
 
 @kernel
@@ -197,7 +193,7 @@ def _find_roots(
         links[shot] = _home(slots, frames, shot, first, words)
         simd.prefetch(slots, np.int64(links[shot]) * (1 + words))
     for shot in listed[:count]:
-        links[shot] = slots[_find(slots, links[shot], frames, shot, first, words), 0]
+        links[shot] = slots[_find(slots, links[shot], (frames, shot, first, words)), 0]
         simd.prefetch(trees.halves, links[shot])
 
 

@@ -1,17 +1,27 @@
-"""Finding the shots that can share an evaluation."""
+"""Finding the rows that are alike, and so can share work."""
 
 import numpy as np
 
 from tsim_core.support.arrays import Indices, Words
+from tsim_core.support.hash_table import file_row, new_slots
+from tsim_core.support.jit import kernel
+
+
+def first_alike(rows: Words) -> Indices:
+    """For each row, the first row that equals it."""
+    firsts = np.empty(len(rows), dtype=np.int64)
+    _file_all(new_slots(len(rows)), np.ascontiguousarray(rows), firsts)
+    return firsts
 
 
 def distinct_rows(rows: Words) -> tuple[Words, Indices]:
-    """The distinct rows, and each row's position among them."""
-    positions = np.zeros(len(rows), np.int64)
-    first = np.arange(min(1, len(rows)))
-    for word, column in enumerate(rows.T):
-        if word:
-            ranks = np.unique(column, return_inverse=True)[1]
-            column = positions * len(rows) + ranks
-        _, first, positions = np.unique(column, return_index=True, return_inverse=True)
-    return rows[first], positions
+    """The distinct rows, as they first occur, and each row's position among them."""
+    firsts = first_alike(rows)
+    is_first = firsts == np.arange(len(rows))
+    return rows[is_first], (np.cumsum(is_first) - 1)[firsts]
+
+
+@kernel
+def _file_all(slots: Words, rows: Words, firsts: Indices) -> None:
+    for row in range(len(rows)):
+        firsts[row] = file_row(slots, rows, row)[0]

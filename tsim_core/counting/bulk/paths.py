@@ -14,20 +14,20 @@ import numpy as np
 from tsim_core.counting.bulk.selection import Decisions
 from tsim_core.engines.interface import FORCE_ONE, FORCE_ZERO, Engine
 from tsim_core.support.arrays import Indices, Words
-from tsim_core.support.bits import ONE, ZERO, bit, mix
+from tsim_core.support.bits import ONE, ZERO, bit
+from tsim_core.support.hash_table import VACANT, file_row, new_slots
 from tsim_core.support.jit import inline, kernel
 from tsim_core.support.threads import Jobs, share
 
 # A path takes 1 above this probability. It is off 1/2 so that rounding does not settle ties.
 LIKELIER = 0.501
 
-_VACANT = -1
 _SECONDS_PER_BATCH = 0.01  # short, so that threads can share the batches and Ctrl-C is heard
 _FEWEST_PER_BATCH, _MOST_DRAWS_PER_BATCH = 64, 1 << 22
 
 
 class _Table(NamedTuple):
-    slots: Indices  # (a power of two,) open addressing: a path, or _VACANT
+    slots: Words  # a hash table of the names
     homes: Indices  # (capacity,) each path's slot
     names: Words  # (capacity, words) the key, then the prefix under a leading 1
 
@@ -44,13 +44,13 @@ class Paths:
         self._limit = most_bytes // (8 * (length + words + 5))
         self._size = 0
         none = np.zeros(0, dtype=np.int64)
-        self._table = _Table(none, none, np.zeros((0, words), dtype=np.uint64))
+        self._table = _Table(new_slots(0), none, np.zeros((0, words), dtype=np.uint64))
         self.probabilities = np.zeros((0, length))  # (capacity, decisions) each of 1
 
     def find(self, rows: Words, depths: Indices) -> tuple[Indices, int]:
         """Each row's path from its depth on, valid until the next call, and how many were new."""
         known = min(self._size, self._limit)
-        self._table.slots[self._table.homes[known : self._size]] = _VACANT
+        self._table.slots[self._table.homes[known : self._size]] = VACANT
         self._size = known
         self._reserve(known + len(rows))
         paths = np.empty(len(rows), dtype=np.int64)
@@ -69,7 +69,7 @@ class Paths:
             return
         capacity = min(4 * needed, 2 * needed - size + self._limit)
         table = _Table(
-            np.full(1 << (3 * capacity // 2).bit_length(), _VACANT),
+            new_slots(3 * capacity // 4 + 1),
             np.empty(capacity, dtype=np.int64),
             np.empty((capacity, old.names.shape[1]), dtype=np.uint64),
         )
@@ -135,16 +135,6 @@ def _file_again(table: _Table, size: int) -> None:
 @inline
 def _file(table: _Table, path: int) -> int:
     """The filed path with the same name as `path`, which is filed if there is none."""
-    digest = ZERO
-    for word in range(table.names.shape[1]):
-        digest = mix(digest ^ table.names[path, word])
-    slot = np.int64(digest >> ONE) & (len(table.slots) - 1)
-    while table.slots[slot] != _VACANT:
-        other, differences = table.slots[slot], ZERO
-        for word in range(table.names.shape[1]):
-            differences |= table.names[other, word] ^ table.names[path, word]
-        if not differences:
-            return other
-        slot = (slot + 1) & (len(table.slots) - 1)
-    table.slots[slot], table.homes[path] = path, slot
-    return path
+    filed, slot = file_row(table.slots, table.names, path)
+    table.homes[filed] = slot
+    return filed

@@ -15,16 +15,25 @@ from tsim_core.counting.bulk.binomial import EXACT_SHOTS
 if TYPE_CHECKING:
     from tsim_core.sampling.sampler import ShotSampler
 
-_PER_CALL, _PER_STEP, _PER_GROUP = 1e-4, 8e-8, 8e-8  # in bulk
-_PER_SHOT, _PER_WORD, _PER_FAULT, _PER_LOOK_UP = 1e-9, 5e-10, 6e-9, 1e-8  # one by one
-_SET_UP, _SET_UP_PER_FAULT = 5e-3, 2e-6
+# Seconds of a 2 GHz core, rounded from timings. Only their ratios steer, and only the speed.
+_PER_CALL = 1e-4  # the Python around one batch of groups
+_PER_STEP = 8e-8  # one binomial draw of the search
+_PER_GROUP = 8e-8  # hashing a group's name and copying its row
+_PER_SHOT = 1e-9  # a drawn shot's place in the tally
+_PER_WORD = 5e-10  # filling and testing one word of its frame
+_PER_FAULT = 6e-9  # one pick from the alias table, and its column
+_PER_LOOK_UP = 1e-8  # one hit in the memo
+_SET_UP = 5e-3  # building the selection for a small circuit
+_SET_UP_PER_FAULT = 2e-6  # rewriting and sorting one column
 
-_FIRST_PART = 256
-_GROWTH = 16
+_FIRST_PART = 256  # shots; small enough to be quick even if each needs the engine
+_GROWTH = 16  # reaches 1e12 shots in eight parts, and risks little on each
 # Larger parts cost less a shot, but an interrupted one is lost.
-_SHORTEST_PART, _LONGEST_PART, _SHARE_AT_RISK = 1.0, 8.0, 0.25
+_SHORTEST_PART = 1.0  # seconds
+_LONGEST_PART = 8.0  # seconds
+_SHARE_AT_RISK = 0.25  # of the run so far
 _ROWS_PER_PART = 1 << 22  # each takes a word to shuffle
-_SHARE_FOR_TRIALS = 0.1
+_SHARE_FOR_TRIALS = 0.1  # of the time that drawing would take: the most that trying bulk may lose
 _MARGIN = 1.5  # a close call goes to drawing, which uses threads better
 
 

@@ -16,13 +16,13 @@ from tsim_core.engines.dense.shared_paths import (
     Batch,
     Opening,
     Workspace,
-    first_with_same_key,
     run_opening,
     walk_shared_paths,
 )
 from tsim_core.engines.dense.turning import SCRATCH
 from tsim_core.support import simd
 from tsim_core.support.arrays import Floats, Indices, Words
+from tsim_core.support.distinct_rows import first_alike
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.memory import require_memory, show_bytes
 
@@ -71,7 +71,7 @@ class DenseEngine:
         batch = Batch(keys, np.ascontiguousarray(draws, dtype=np.float64), np.empty(draws.shape))
         if batch.draws.size == 0:
             return batch.chances
-        firsts = first_with_same_key(keys)
+        firsts = first_alike(keys)
         sharing = np.bincount(firsts)[firsts] >= self._fewest_sharing
         alone, together = np.flatnonzero(~sharing), np.flatnonzero(sharing)
         if len(alone):

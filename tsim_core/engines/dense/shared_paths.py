@@ -11,7 +11,7 @@ from tsim_core.engines.dense.measuring import all_or_none
 from tsim_core.engines.dense.program import Program
 from tsim_core.engines.dense.steps import COIN
 from tsim_core.support.arrays import Floats, Indices, Words
-from tsim_core.support.bits import ONE, ZERO, mix
+from tsim_core.support.bits import ONE, ZERO
 from tsim_core.support.jit import inline, kernel
 from tsim_core.support.simd import LANES, copy_8, load, splat, store, total
 
@@ -36,35 +36,6 @@ class Batch(NamedTuple):
     keys: Words
     draws: Floats
     chances: Floats
-
-
-@kernel
-def first_with_same_key(keys: Words) -> Indices:
-    """For each shot, the first shot that has its key."""
-    size = 2
-    while size < 2 * len(keys):
-        size *= 2
-    table = np.zeros(size, dtype=np.int64)
-    firsts = np.empty(len(keys), dtype=np.int64)
-    for shot in range(len(keys)):
-        digest = ZERO
-        for word in range(keys.shape[1]):
-            digest = mix(digest ^ keys[shot, word])
-        slot = np.int64(digest >> ONE) & (size - 1)
-        while table[slot] and not _same_row(keys, table[slot] - 1, shot):
-            slot = (slot + 1) & (size - 1)
-        if not table[slot]:
-            table[slot] = shot + 1
-        firsts[shot] = table[slot] - 1
-    return firsts
-
-
-@inline
-def _same_row(keys: Words, first: int, second: int) -> bool:
-    difference = ZERO
-    for word in range(keys.shape[1]):
-        difference |= keys[first, word] ^ keys[second, word]
-    return difference == ZERO
 
 
 @kernel
