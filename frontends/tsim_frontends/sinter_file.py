@@ -12,10 +12,13 @@ past the first measurement: Stim's error analysis lets that pass and Stim's samp
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import stim
 
+from tsim_core.ir.branches import entries
+from tsim_core.ir.exact_text import bracketed, circuit_text
+from tsim_core.ir.features import beyond_stim
 from tsim_core.ir.limits import check_size
 from tsim_core.ir.rewriting import rewritten
 from tsim_core.ir.tags import gate_of, instructions
@@ -44,11 +47,11 @@ def to_sinter(circuit: stim.Circuit) -> str:
     """
     circuit = restore(circuit)
     check_size(circuit)
-    if not any(gate_of(entry) or _overmixes(entry) for entry in instructions(circuit)):
-        text = "".join(_lines(circuit, hide_outputs=False))
+    if not (stim_misreads(circuit) or any(map(_overmixes, instructions(circuit)))):
+        text = _text(circuit, hide_outputs=False)
         if _refusal(text) is None:
             return text
-    text = _guarded("".join(_lines(circuit, hide_outputs=True)), circuit.num_measurements)
+    text = _guarded(_text(circuit, hide_outputs=True), circuit.num_measurements)
     if refusal := _refusal(text):
         raise ValueError(f"Cannot write this circuit for sinter: {refusal.splitlines()[0]}")
     return text
@@ -57,6 +60,11 @@ def to_sinter(circuit: stim.Circuit) -> str:
 def restore(circuit: stim.Circuit) -> stim.Circuit:
     """The circuit that `to_sinter` was given. Any other circuit is returned as it is."""
     return rewritten(circuit, _restored) if "[tsim:" in str(circuit) else circuit
+
+
+def stim_misreads(circuit: stim.Circuit) -> bool:
+    """Whether a tag of `circuit` changes what it does."""
+    return any(map(gate_of, instructions(circuit))) or any(map(beyond_stim, entries(circuit)))
 
 
 def is_guarded(circuit: stim.Circuit) -> bool:
@@ -84,14 +92,9 @@ def _guarded(text: str, measurements: int) -> str:
     return f"CZ[{_GUARD_TAG}] rec[-1] 0\n{text}"
 
 
-def _lines(circuit: stim.Circuit, hide_outputs: bool, indent: str = "") -> Iterator[str]:
-    for entry in circuit:  # type: ignore[attr-defined]
-        if isinstance(entry, stim.CircuitRepeatBlock):
-            yield f"{indent}REPEAT{_bracketed(entry.tag)} {entry.repeat_count} {{\n"
-            yield from _lines(entry.body_copy(), hide_outputs, indent + "    ")
-            yield f"{indent}}}\n"
-        else:
-            yield f"{indent}{_line(entry, hide_outputs)}\n"
+def _text(circuit: stim.Circuit, hide_outputs: bool) -> str:
+    text = circuit_text(circuit, lambda instruction: _line(instruction, hide_outputs))
+    return text and f"{text}\n"
 
 
 def _line(instruction: stim.CircuitInstruction, hide_outputs: bool) -> str:
@@ -109,11 +112,7 @@ def _line(instruction: stim.CircuitInstruction, hide_outputs: bool) -> str:
     if instruction.tag:
         fields.append(f"tag={instruction.tag}")
     numbers = ", ".join(repr(arg).removesuffix(".0") for arg in shown)
-    return f"{name}{_bracketed('tsim:' + ';'.join(fields))}{numbers and f'({numbers})'}{targets}"
-
-
-def _bracketed(tag: str) -> str:
-    return str(stim.CircuitInstruction("TICK", tag=tag)).removeprefix("TICK")
+    return f"{name}{bracketed('tsim:' + ';'.join(fields))}{numbers and f'({numbers})'}{targets}"
 
 
 def _rounded(args: Sequence[float]) -> list[float]:

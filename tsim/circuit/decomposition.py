@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import stim
 
+from tsim_core.ir.extensions import extension_name
 from tsim_core.ir.tags import gate_of
 from tsim_frontends.stim_text.building import circuit_of
 
@@ -19,7 +20,7 @@ _MEASUREMENTS = {"M", "MX", "MY", "MR", "MRX", "MRY", "MXX", "MYY", "MZZ", "MPP"
 def decomposed(circuit: stim.Circuit) -> stim.Circuit:
     def is_plain(entry: object) -> bool:
         return isinstance(entry, stim.CircuitInstruction) and not (
-            gate_of(entry)
+            _stays(entry)
             or _has_late_control(entry)
             or _is_inverted(entry)
             or _has_flip_probability(entry)
@@ -34,13 +35,17 @@ def decomposed(circuit: stim.Circuit) -> stim.Circuit:
             if isinstance(entry, stim.CircuitRepeatBlock):
                 body = decomposed(entry.body_copy())
                 result.append(stim.CircuitRepeatBlock(entry.repeat_count, body, tag=entry.tag))
-            elif gate_of(entry):
+            elif _stays(entry):
                 result.append(entry)
             elif entry.name in _MEASUREMENTS:
                 result += circuit_of(_measurement_parts(entry))
             else:
                 result += _by_stim(circuit_of(_with_control_first(entry)))
     return result
+
+
+def _stays(instruction: stim.CircuitInstruction) -> bool:
+    return bool(gate_of(instruction) or extension_name(instruction))
 
 
 def _has_flip_probability(instruction: stim.CircuitInstruction) -> bool:

@@ -1,5 +1,7 @@
 """The `diagram` method of `Circuit`."""
 
+import math
+import numbers
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,13 +14,15 @@ class DiagramMethods(CircuitBase):
     def diagram(
         self,
         type: str = "timeline-text",
-        *,
         tick: int | range | None = None,
         filter_coords: Iterable[Iterable[float] | stim.DemTarget] = ((),),
         rows: int | None = None,
         height: float | None = None,
         width: float | None = None,
         zoomable: bool = True,
+        *,
+        scale_horizontally: float | None = None,
+        labels: bool = False,
     ) -> Any:
         """Draw the circuit. `str` of the result is its source, and notebooks display it.
 
@@ -33,6 +37,8 @@ class DiagramMethods(CircuitBase):
                 `width` the timeline is drawn as SVG.
             width: The width in a notebook, in pixels. It takes precedence over `height`.
             zoomable: Whether Ctrl and the mouse wheel zoom the picture in a notebook.
+            scale_horizontally: Stretches a ZX diagram's columns apart by this factor.
+            labels: Whether a ZX diagram shows the index of each vertex.
 
         Raises:
             ValueError: The type cannot show one of the circuit's gates.
@@ -47,7 +53,12 @@ class DiagramMethods(CircuitBase):
         if type in ZX_TYPES:
             if tick is not None or rows is not None or filter_coords != ((),):
                 raise ValueError(f"The {type} diagram takes no tick, rows or filter_coords.")
-            return self._zx_diagram(type, **display)  # type: ignore[attr-defined]
+            stretch = 1 if scale_horizontally is None else scale_horizontally
+            if not isinstance(stretch, numbers.Real) or not 0 < float(stretch) < math.inf:
+                raise ValueError(
+                    f"scale_horizontally must be a positive number, but got {stretch!r}."
+                )
+            return self._zx_diagram(type, stretch, labels, **display)  # type: ignore[attr-defined]
         if type == "timeline-text" and (height is not None or width is not None):
             type = "timeline-svg"
         with self._naming_lines():

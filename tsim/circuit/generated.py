@@ -3,7 +3,7 @@
 from typing import Self
 
 from tsim.wrappers.held_ir import CircuitBase
-from tsim_core.ir.noise_models import NoiseModel
+from tsim_core.ir.noise_models import NoiseModel, warn_if_noisy
 from tsim_frontends.generated.catalog import generate
 from tsim_frontends.translation.outputs import with_noise
 
@@ -94,7 +94,11 @@ class GeneratedMethods(CircuitBase):
         each operation counts as happening as soon as its qubits are free, and the others idle.
 
         Args:
-            model: "uniform:P", "si1000:P", or a `tsim.NoiseModel`.
+            model: "uniform:P", "si1000:P", or a `tsim.NoiseModel`. Fields may follow the name or
+                stand alone, as in "uniform:0.001,loss=0.002" and "t1=5000".
+
+        Warns:
+            TsimWarning: The circuit already has a kind of noise that the model adds.
 
         Examples:
             >>> import tsim
@@ -104,4 +108,5 @@ class GeneratedMethods(CircuitBase):
             T 0
             DEPOLARIZE1(0.0001) 0
         """
+        warn_if_noisy(self._ir, model)
         return self._from_ir(with_noise(self._ir, model))

@@ -7,6 +7,8 @@ import stim
 from tsim.wrappers.held_ir import CircuitBase
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.ir.clifford import first_non_clifford
+from tsim_core.ir.controlled import expand_gates
+from tsim_core.ir.extensions import extension_of
 from tsim_core.ir.rotations import rotation_angles
 from tsim_core.ir.tags import gate_of, is_clifford_angle
 from tsim_core.support.memory import require_memory
@@ -50,6 +52,8 @@ class PropertyMethods(CircuitBase):
     def is_clifford(self) -> bool:
         """Whether every gate is a Clifford. A rotation by a multiple of 0.5 half-turns is one.
 
+        It is false too with an IF, loss or another instruction that Stim cannot simulate.
+
         >>> import tsim
         >>> tsim.Circuit("R_Z(0.5) 0").is_clifford, tsim.Circuit("T 0").is_clifford
         (True, False)
@@ -59,11 +63,13 @@ class PropertyMethods(CircuitBase):
     def tcount(self) -> int:
         """How many T gates and other non-Clifford rotations run. U3 has up to three, CCZ seven.
 
+        CS has three. Both bodies of an IF count.
+
         >>> import tsim
         >>> tsim.Circuit("T 0 1\\nR_X(0.1) 0\\nCCZ 0 1 2").tcount()
         10
         """
-        return _count_rotations(self._ir)
+        return _count_rotations(expand_gates(self._ir))
 
     def get_detector_coordinates(
         self, only: Iterable[int | stim.DemTarget] | int | None = None
@@ -135,6 +141,14 @@ def _close_entries(
         return same_head and _close(a.body_copy(), b.body_copy(), atol)
     if isinstance(a, stim.CircuitRepeatBlock) or isinstance(b, stim.CircuitRepeatBlock):
         return False
+    if (left := extension_of(a)) and (right := extension_of(b)):
+        return (
+            left._replace(arguments=()) == right._replace(arguments=())
+            and len(left.arguments) == len(right.arguments)
+            and all(
+                abs(x - y) <= atol for x, y in zip(left.arguments, right.arguments, strict=True)
+            )
+        )
     first, second = gate_of(a), gate_of(b)
     if first is None or second is None:
         return circuit_of([a]).approx_equals(circuit_of([b]), atol=atol)

@@ -7,9 +7,16 @@ import stim
 
 from tsim.circuit.decomposition import decomposed
 from tsim.wrappers.held_ir import CircuitBase
+from tsim.wrappers.instructions import CircuitInstruction
+from tsim_core.ir.branches import ELSE_TAG, is_branch_tag, read_if_tag, write_if_tag
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford
+from tsim_core.ir.extensions import EXTENSIONS, extension_instruction, extension_of
+from tsim_core.ir.features import REMOVERS, of_kind, refuse_features, removes_qubits
+from tsim_core.ir.habits import read_habits, write_habits
+from tsim_core.ir.hidden import HIDDEN_TAG
 from tsim_core.ir.limits import check_size
-from tsim_core.ir.rewriting import rewritten
+from tsim_core.ir.noiseless import without_noise
+from tsim_core.ir.rewriting import flattened, rewritten
 from tsim_core.ir.tags import GATES, gate_of, instructions, read_tag, tagged_instruction
 from tsim_core.support.memory import require_memory
 from tsim_frontends.stim_text.building import circuit_of
@@ -28,17 +35,18 @@ class TransformMethods(CircuitBase):
         U3(-0.1, -0.3, -0.2) 0
         T_DAG 0
         """
-        return self._from_ir(rewritten(self._ir.inverse(), lambda i: [_with_angles_inverted(i)]))
+        refuse_features(self._ir, "inverse", of_kind("gate"))
+        return self._from_ir(rewritten(self._ir.inverse(), lambda i: [_inverted(i)]))
 
     def flattened(self) -> Self:
-        """The circuit with its loops unrolled and its coordinate shifts applied.
+        """The circuit with its loops unrolled and its coordinate shifts applied. An IF stays.
 
         >>> import tsim
         >>> print((tsim.Circuit("T 0") * 3).flattened())
         T 0 0 0
         """
         _check_unrolling(self._ir)
-        return self._from_ir(self._ir.flattened())
+        return self._from_ir(flattened(self._ir))
 
     def flattened_operations(self) -> list[tuple[str, list[Any], Any]]:
         """Each instruction that runs, as Stim's old (name, targets, arguments) tuples.
@@ -48,17 +56,18 @@ class TransformMethods(CircuitBase):
         [('T', [0], 0), ('R_X', [1], 0.1)]
         """
         _check_unrolling(self._ir)
+        refuse_features(self._ir, "flattened_operations", EXTENSIONS)
         return list(_operations(self._ir))
 
     def without_noise(self) -> Self:
-        """The circuit without its noise channels and flip probabilities. Rotations stay.
+        """The circuit without its noise, loss, leakage and flip probabilities. Rotations stay.
 
         >>> import tsim
         >>> print(tsim.Circuit("R_Z(0.01) 0\\nX_ERROR(0.1) 0\\nM(0.1) 0").without_noise())
         R_Z(0.01) 0
         M 0
         """
-        return self._from_ir(self._ir.without_noise())
+        return self._from_ir(without_noise(self._ir))
 
     def without_tags(self) -> Self:
         """The circuit without its tags. A gate that was written as a tag stays that gate.
@@ -68,7 +77,8 @@ class TransformMethods(CircuitBase):
         T 0 1
         H 0
         """
-        plain = rewritten(self._ir, lambda i: [_without_note(i)], keep_block_tags=False)
+        has_habits = removes_qubits(self._ir)
+        plain = rewritten(self._ir, lambda i: [_without_note(i, has_habits)], _block_without_note)
         return self._from_ir(plain)
 
     def without_annotations(self) -> Self:
@@ -94,6 +104,8 @@ class TransformMethods(CircuitBase):
         M 0
         H 0
         """
+        # Loss skips a gate as a whole, and would not skip its parts so.
+        refuse_features(self._ir, "decomposed", {"IF", *EXTENSIONS} - REMOVERS)
         with self._naming_lines():
             return self._from_ir(decomposed(expand_clifford_rotations(self._ir)))
 
@@ -108,10 +120,22 @@ class TransformMethods(CircuitBase):
         M 0 1
         DETECTOR rec[-2] rec[-1]
         """
+        refuse_features(self._ir, "with_inlined_feedback", EXTENSIONS)
         if first_non_clifford(self._ir) and not any(map(_is_feedback, instructions(self._ir))):
             return self._from_ir(self._ir.copy())
         check_size(self._ir)
         return self._from_ir(self._clifford("with_inlined_feedback").with_inlined_feedback())
+
+
+def _inverted(instruction: stim.CircuitInstruction) -> stim.CircuitInstruction:
+    """The true inverse, given Stim's inverse of the carrier."""
+    if (found := extension_of(instruction)) is None:
+        return _with_angles_inverted(instruction)
+    name = {"CS": "CS_DAG", "CS_DAG": "CS"}.get(found.name, found.name)
+    # Stim has reversed the targets of a one-qubit carrier, within our groups too.
+    step = 1 if instruction.name == "CZ" else -1
+    groups = [group[::step] for group in found.groups]
+    return extension_instruction(name, groups, found.arguments, found.note)
 
 
 def _with_angles_inverted(instruction: stim.CircuitInstruction) -> stim.CircuitInstruction:
@@ -125,13 +149,28 @@ def _with_angles_inverted(instruction: stim.CircuitInstruction) -> stim.CircuitI
     return tagged_instruction(inverse, instruction.targets_copy())
 
 
-def _without_note(instruction: stim.CircuitInstruction) -> stim.CircuitInstruction:
-    if not instruction.tag:
+def _block_without_note(tag: str) -> str:
+    if not is_branch_tag(tag):
+        return ""
+    return tag if tag == ELSE_TAG else write_if_tag(read_if_tag(tag)[0])
+
+
+def _without_note(
+    instruction: stim.CircuitInstruction, has_habits: bool
+) -> stim.CircuitInstruction:
+    if instruction.tag in ("", HIDDEN_TAG):
         return instruction
     targets = instruction.targets_copy()
     if gate := gate_of(instruction):
         return tagged_instruction(gate._replace(note=""), targets)
-    return stim.CircuitInstruction(instruction.name, targets, instruction.gate_args_copy())
+    if found := extension_of(instruction):
+        if len(set(map(len, found.groups))) > 1 and found.kind == "loss":
+            return instruction  # Bloqade's tag is what keeps these groups apart
+        return extension_instruction(found.name, found.groups, found.arguments)
+    tag = ""
+    if has_habits and instruction.name.startswith(("M", "R")):
+        tag = write_habits(read_habits(instruction.tag)._replace(note=""))
+    return stim.CircuitInstruction(instruction.name, targets, instruction.gate_args_copy(), tag=tag)
 
 
 def _is_feedback(instruction: stim.CircuitInstruction) -> bool:
@@ -146,10 +185,25 @@ def _operations(circuit: stim.Circuit) -> Iterator[tuple[str, list[Any], Any]]:
             yield from list(_operations(entry.body_copy())) * entry.repeat_count
             continue
         ((name, targets, arguments),) = circuit_of([entry]).flattened_operations()
-        if gate := gate_of(entry):
-            name = gate.name
-            arguments = gate.angles[0] if len(gate.angles) == 1 else list(gate.angles) or 0
-        yield name, targets, arguments
+        if not (gate_of(entry) or extension_of(entry)):
+            yield name, targets, arguments
+            continue
+        for part in _written_parts(entry):
+            if part.name == "EXP_VAL":
+                product = stim.CircuitInstruction("MPP", part.targets_copy())
+                ((_, targets, _),) = circuit_of([product]).flattened_operations()
+            elif part.name == "CORRELATED_LOSS":
+                targets = [target.value for target in part.targets_copy()]
+            numbers = part.gate_args_copy()
+            yield part.name, targets, numbers[0] if len(numbers) == 1 else numbers or 0
+
+
+def _written_parts(entry: stim.CircuitInstruction) -> list[CircuitInstruction]:
+    """A list of targets can hold only one group of a correlated loss."""
+    parts = [entry]
+    if (found := extension_of(entry)) and found.name == "CORRELATED_LOSS":
+        parts = [extension_instruction(found.name, [g], found.arguments) for g in found.groups]
+    return list(map(CircuitInstruction._from_ir, parts))
 
 
 def _check_unrolling(circuit: stim.Circuit) -> None:

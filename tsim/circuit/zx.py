@@ -64,8 +64,9 @@ class ZxMethods(CircuitBase):
     def to_matrix(self) -> NDArray[np.complex128]:
         """The circuit's matrix, with its global phase.
 
-        Only qubits that the circuit uses count, and the lowest is the most significant bit. A
-        qubit that starts with a reset is no input, so if all do, the matrix is a state's column.
+        Only qubits that the circuit names count, QUBIT_COORDS included, and the lowest is the most
+        significant bit. A qubit that starts with a reset is no input, so if all do, the matrix is
+        a state's column.
 
         Raises:
             ValueError: The circuit has noise, a measurement, or a reset of a qubit in use.
@@ -79,16 +80,16 @@ class ZxMethods(CircuitBase):
         tensor, outputs = circuit_tensor(self._ir)
         return tensor.reshape(2**outputs, -1)
 
-    def _zx_diagram(self, type: str, **display: Any) -> Any:
+    def _zx_diagram(self, type: str, stretch: float, numbered: bool, **display: Any) -> Any:
         from tsim.diagrams.diagram import Diagram
         from tsim_core.zx_graphs.instructions import circuit_graph
         from tsim_core.zx_graphs.reduced import reduced_graph
         from tsim_core.zx_graphs.svg import to_svg
 
-        if unknown := display.keys() - {"height", "width", "zoomable"}:
-            raise TypeError(f"diagram() got an unexpected keyword argument {min(unknown)!r}")
         with self._naming_lines():
             graph = circuit_graph(self._ir, _REDUCED.get(type))
         return Diagram(
-            to_svg(reduced_graph(graph) if type in _REDUCED else graph), "svg", **display
+            to_svg(reduced_graph(graph) if type in _REDUCED else graph, stretch, numbered),
+            "svg",
+            **display,
         )

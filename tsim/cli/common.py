@@ -24,7 +24,9 @@ def add_circuit_arguments(parser: argparse.ArgumentParser) -> None:
         "--in", dest="input", metavar="FILE", help="the circuit (default: standard input)"
     )
     parser.add_argument(
-        "--noise", metavar="MODEL", help="add noise, such as uniform:0.001 or si1000:0.001"
+        "--noise",
+        metavar="MODEL",
+        help="add noise, such as uniform:0.001 or si1000:0.001,loss=0.002",
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import stim
 
 from tsim.cli.common import add_output_argument, atomic_output, shot_count
-from tsim_core.ir.noise_models import read_model, with_noise
+from tsim_core.ir.noise_models import read_model, warn_if_noisy, with_noise
 from tsim_frontends.generated import catalog
 from tsim_frontends.generated.five_to_one import BASES
 from tsim_frontends.stim_text import to_text
@@ -55,6 +55,7 @@ def run(args: argparse.Namespace) -> None:
     flags = {"code": args.code, "task": args.task, **options}
     noise_flag = {}
     if model is not None:
+        warn_if_noisy(circuit, model)
         circuit = with_noise(circuit, model)
         noise_flag = {"noise": "".join(args.noise.split())}
 

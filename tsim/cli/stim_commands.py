@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import re
 import signal
 import subprocess
 import sys
@@ -13,9 +14,10 @@ from typing import BinaryIO
 
 from tsim.cli.common import load_circuit
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
+from tsim_core.ir.exact_text import exact_text
 from tsim_frontends.atomic_file import atomic_path
 from tsim_frontends.encodings import text_lines
-from tsim_frontends.stim_text import parse, to_tagged_text
+from tsim_frontends.stim_text import parse
 
 # Stim's own entry point discards the exit code. A closed pipe should end it without a word.
 _STIM = """
@@ -30,6 +32,7 @@ except Exception as error:
 """
 _OUTPUT_FLAGS = ("out", "obs_out", "err_out")
 _TEXT = ("01", "hits", "dets")
+_BRANCH_START = re.compile(r"[\s}]*(?:IF\b|REPEAT\[tsim:IF)", re.IGNORECASE)
 _LINES_PER_WRITE = 1024
 _CLOSED_PIPE = -getattr(signal, "SIGPIPE", 13)
 
@@ -58,7 +61,7 @@ def run_stim(command: str, flags: list[str]) -> int:
                 # Only its numbers of measurements, detectors and observables are read.
                 clifford = without_rotations(load_circuit(known.circuit).stim_circuit)
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "circuit.stim")
-                path.write_text(to_tagged_text(clifford), encoding="utf-8")
+                path.write_text(exact_text(clifford), encoding="utf-8")
                 words += ["--circuit", str(path)]
             for name in _OUTPUT_FLAGS:
                 if output := getattr(known, name):
@@ -117,6 +120,9 @@ def _clifford_lines(lines: Iterable[bytes]) -> Iterable[bytes]:
     """Stim would run S[T] as S, so tagged gates are rewritten or refused, as its errors are."""
     for line in lines:
         text = line.decode(errors="replace").rstrip()
+        if _BRANCH_START.match(text):
+            # Going on would run the lines of its body in every shot.
+            raise ValueError("repl cannot run IF.")
         try:
             typed = parse(text)
         except ValueError:
@@ -125,4 +131,4 @@ def _clifford_lines(lines: Iterable[bytes]) -> Iterable[bytes]:
         if gate := first_non_clifford(typed):
             print(f"tsim: repl cannot run the non-Clifford gate {gate.name}.", file=sys.stderr)
         else:
-            yield f"{to_tagged_text(expand_clifford_rotations(typed))}\n".encode()
+            yield f"{exact_text(expand_clifford_rotations(typed))}\n".encode()

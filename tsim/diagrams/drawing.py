@@ -13,6 +13,8 @@ from tsim.diagrams.svg_labels import relabel_svg
 from tsim.diagrams.text_labels import relabel_text
 from tsim_core.error_model import detector_error_model
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
+from tsim_core.ir.extensions import EXTENSIONS
+from tsim_core.ir.features import features, of_kind, refuse_features
 from tsim_core.ir.limits import MAX_OPERATIONS, check_size
 from tsim_core.ir.tags import gate_of, instructions
 from tsim_core.support.errors import TooLargeError
@@ -69,6 +71,7 @@ def draw(
     _check_limits(circuit, type, tick)
     filters = _as_filters(filter_coords)
     if type.startswith("detslice") and first_non_clifford(circuit):
+        refuse_features(circuit, f"The {type} diagram", {*EXTENSIONS} - of_kind("gate"))
         _check_slices(circuit, type, tick, filters)
     options: dict[str, Any] = {"tick": tick, "filter_coords": filters, "rows": rows}
     return Diagram(_source(circuit, type, options), kind_of(type), **display)
@@ -98,7 +101,7 @@ def _check_limits(circuit: stim.Circuit, type: str, tick: int | range | None) ->
 
 
 def _source(circuit: stim.Circuit, type: Any, options: dict[str, Any]) -> str:
-    tagged = any(map(gate_of, instructions(circuit)))
+    tagged = any(map(gate_of, instructions(circuit))) or bool(features(circuit))
     if tagged and type.startswith(_WITH_GATES) and "-3d" not in type:
         return _with_gate_names(circuit, type, options)
     gate = first_non_clifford(circuit) if tagged else None
@@ -107,6 +110,8 @@ def _source(circuit: stim.Circuit, type: Any, options: dict[str, Any]) -> str:
             circuit, decompose_errors=True, ignore_decomposition_failures=True
         )
         return str(model.diagram(type))
+    if tagged and not type.startswith(("detslice", "matchgraph")):
+        refuse_features(circuit, f"The {type} diagram")
     if gate and not type.startswith("detslice"):
         raise ValueError(
             f"The {type} diagram cannot show the non-Clifford gate {gate.name}. "

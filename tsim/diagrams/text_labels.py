@@ -4,7 +4,7 @@ import re
 
 from tsim.diagrams.markers import Markers
 
-_ERROR = re.compile(r"(?<![A-Z_])(?:E\[([XYZ])\]|I?I_ERROR)\(([^)]*)\)")
+_ERROR = re.compile(r"(?<![A-Z_])(?:E\[([XYZ])\]|I?I_ERROR|HERALDED_ERASE)\(([^)]*)\)")
 # A label ends where its wire resumes. A minus sign or a space before a digit is part of it.
 _LABEL = re.compile(r"(?:[^- ]|(?<=[^- ])[- ](?=\d))*")
 _WIRE = re.compile(r" *q\d+: ")
@@ -39,13 +39,14 @@ def _label_at(line: str, start: int) -> str:
 
 
 def _renamed(label: str, markers: Markers) -> str:
-    found = _ERROR.fullmatch(label)
+    found = _ERROR.match(label)
     if not found or found[2] not in markers:
         return label
     gate = markers[found[2]]
-    pauli = found[1] or gate.pauli
+    pauli = (found[1] or gate.pauli) * gate.lettered
     angles = f"({','.join(f'{angle:.6g}' for angle in gate.angles)})" if gate.angles else ""
-    return gate.name + (f"[{pauli}]" if pauli else "") + angles
+    condition = gate.condition and f"({gate.condition})"
+    return gate.name + (f"[{pauli}]" if pauli else "") + angles + condition + label[found.end() :]
 
 
 def _resized(cell: str, width: int) -> str:

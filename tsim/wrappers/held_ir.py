@@ -8,7 +8,7 @@ import stim
 
 from tsim.wrappers.stand_in import StandIn
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford
-from tsim_core.ir.features import refuse_features
+from tsim_core.ir.tags import GATES
 from tsim_core.support.errors import TooLargeError
 from tsim_frontends import stim_text
 from tsim_frontends.encodings import decode
@@ -47,8 +47,11 @@ class CircuitBase(StandIn):
 
     def _clifford(self, purpose: str) -> stim.Circuit:
         """The circuit in Stim's own gates, or an error that names the gate that has none."""
-        refuse_features(self._ir, purpose)
         if gate := first_non_clifford(self._ir):
+            if gate.name not in GATES:
+                raise ValueError(
+                    f"{purpose} needs Stim's own instructions, but this circuit has {gate.name}."
+                )
             raise ValueError(
                 f"{purpose} needs a Clifford circuit, but this one has the gate {gate_text(gate)}."
             )

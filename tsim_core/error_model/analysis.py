@@ -13,7 +13,9 @@ from tsim_core.error_model.twirling import (
     gains_cliffords,
     twirl_small_rotations,
 )
+from tsim_core.ir.branches import entries
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
+from tsim_core.ir.features import beyond_stim
 from tsim_core.support.errors import TooLargeError
 
 if TYPE_CHECKING:
@@ -73,7 +75,11 @@ def _model(
     circuit: stim.Circuit, responses: "Responses | None", flags: Flags
 ) -> stim.DetectorErrorModel:
     is_clifford = responses is None or not responses.components
-    if is_clifford and circuit.num_qubits <= SPARSE_ABOVE_QUBITS:
+    if (
+        is_clifford
+        and not any(map(beyond_stim, entries(circuit)))
+        and circuit.num_qubits <= SPARSE_ABOVE_QUBITS
+    ):
         # Stim keeps loops and tags, but refuses random observables and errors that it cannot split.
         with contextlib.suppress(ValueError):
             return stims_model(without_rotations(circuit), **asdict(flags))

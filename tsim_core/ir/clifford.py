@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import stim
 
+from tsim_core.ir.branches import entries
+from tsim_core.ir.features import beyond_stim
 from tsim_core.ir.rewriting import rewritten
 from tsim_core.ir.rotations import rotation_angles, rotations_of
 from tsim_core.ir.tags import TaggedGate, gate_of, instructions, is_clifford_angle
@@ -21,11 +23,17 @@ def is_clifford_gate(gate: TaggedGate) -> bool:
 
 
 def first_non_clifford(circuit: stim.Circuit) -> TaggedGate | None:
-    """The first gate that Stim cannot simulate. A rotation by a Clifford angle is not one."""
-    for instruction in instructions(circuit):
-        gate = gate_of(instruction)
-        if gate and not is_clifford_gate(gate) and instruction.targets_copy():
-            return gate
+    """The first gate that Stim cannot simulate. A rotation by a Clifford angle is not one.
+
+    An IF, a loss and the other features that Stim would misread count as such gates.
+    """
+    for entry in entries(circuit):
+        if name := beyond_stim(entry):
+            return TaggedGate(name)
+        if isinstance(entry, stim.CircuitInstruction):
+            gate = gate_of(entry)
+            if gate and not is_clifford_gate(gate) and entry.targets_copy():
+                return gate
     return None
 
 
@@ -35,7 +43,10 @@ def expand_clifford_rotations(circuit: stim.Circuit) -> stim.Circuit:
 
 
 def without_rotations(circuit: stim.Circuit) -> stim.Circuit:
-    """The circuit with every non-Clifford rotation removed, T gates included."""
+    """The circuit with every non-Clifford rotation removed, T gates included.
+
+    An IF and the extensions stay as tags, which Stim ignores.
+    """
     return _rewrite(circuit, lambda gate: True)
 
 

@@ -1,12 +1,14 @@
 """CS, CS_DAG and whole CCZ and CCX gates in simpler terms."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import stim
 
 from tsim_core.ir.branches import Entry, branch_block
 from tsim_core.ir.conditions import rec
-from tsim_core.ir.extensions import Extension
+from tsim_core.ir.extensions import Extension, extension_name, extension_of
+from tsim_core.ir.features import features
+from tsim_core.ir.rewriting import rewritten
 from tsim_core.ir.tags import GATES, TaggedGate, tagged_instruction
 
 # Each step is a gate and the places of its targets among the controls and the target.
@@ -21,6 +23,17 @@ STEPS = {
     "CS": (("T", [0, 1]), ("CX", [0, 1]), ("T_DAG", [1]), ("CX", [0, 1])),
     "CS_DAG": (("T_DAG", [0, 1]), ("CX", [0, 1]), ("T", [1]), ("CX", [0, 1])),
 }
+
+
+def expand_gates(circuit: stim.Circuit, names: Collection[str] = tuple(STEPS)) -> stim.Circuit:
+    """`circuit` with `expand_group` applied to each of these gates."""
+
+    def rule(instruction: stim.CircuitInstruction) -> list[Entry]:
+        if extension_name(instruction) in names and (gate := extension_of(instruction)):
+            return [part for group in gate.groups for part in expand_group(gate, group)]
+        return [instruction]
+
+    return circuit if set(names).isdisjoint(features(circuit)) else rewritten(circuit, rule)
 
 
 def expand_group(gate: Extension, group: list[stim.GateTarget]) -> Iterator[Entry]:

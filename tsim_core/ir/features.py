@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import stim
 
-from tsim_core.ir.branches import entries, is_branch
+from tsim_core.ir.branches import Entry, entries, is_branch
 from tsim_core.ir.extensions import EXTENSIONS, extension_name, extension_of
 
 # The instructions that take a qubit out of the circuit for a while.
@@ -22,6 +22,18 @@ def features(circuit: stim.Circuit) -> tuple[str, ...]:
         elif is_branch(entry):
             found["IF"] = None
     return tuple(filter(None, found))
+
+
+def beyond_stim(entry: Entry) -> str | None:
+    """The name of `entry` if it is a feature that Stim would run wrongly."""
+    if not entry.tag:
+        return None
+    if isinstance(entry, stim.CircuitRepeatBlock):
+        return "IF" if is_branch(entry) else None
+    name = extension_name(entry)
+    arguments = entry.gate_args_copy()
+    never_happens = entry.name == "I_ERROR" and arguments and not any(arguments)
+    return None if name == "EXP_VAL" or never_happens else name
 
 
 def removes_qubits(circuit: stim.Circuit) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import stim
 
+from tsim_core.ir.extensions import extension_of
 from tsim_core.ir.tags import gate_of
 
 NOISELESS_TAG = "noiseless"
@@ -30,8 +31,10 @@ class Step(NamedTuple):
 
 
 def kind_of(instruction: stim.CircuitInstruction) -> Kind:
-    gate = gate_of(instruction)
-    if (gate.note if gate else instruction.tag) == NOISELESS_TAG:
+    gate = gate_of(instruction) or extension_of(instruction)
+    if (gate.note if gate else instruction.tag) == NOISELESS_TAG or (
+        gate and gate.name == "EXP_VAL"
+    ):
         return Kind.FREE
     return _kind_of_name(instruction.name)
 
@@ -70,7 +73,10 @@ class _Clock:
             self.known_from += [0] * instruction.num_measurements
             yield Step(instruction, kind, [], [])
             return
-        parts = list(_disjoint_parts(instruction.target_groups()))
+        extension = extension_of(instruction)
+        parts = list(
+            _disjoint_parts(extension.groups if extension else instruction.target_groups())
+        )
         for is_feedback, operations in parts:
             part = instruction if len(parts) == 1 else _with_operations(instruction, operations)
             if is_feedback:

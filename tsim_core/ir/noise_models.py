@@ -1,19 +1,35 @@
 """Circuit-level noise models, and the pass that writes them into a circuit."""
 
-import itertools
 import math
 import numbers
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
 from decimal import Decimal
 
 import stim
 
-from tsim_core.ir.layers import Kind, Step, kind_of, qubits_of, schedule
+from tsim_core.ir.branches import Entry, branch_of
+from tsim_core.ir.controlled import expand_group
+from tsim_core.ir.extensions import extension_name, extension_of
+from tsim_core.ir.features import features
+from tsim_core.ir.layers import NOISELESS_TAG, Kind, kind_of, qubits_of, schedule
+from tsim_core.ir.noise_writer import StretchWriter
+from tsim_core.ir.rewriting import rewritten
 from tsim_core.ir.tags import instructions
+from tsim_core.support.errors import TsimWarning
 
-_RESET_ERRORS = {"RX": "Z_ERROR", "MRX": "Z_ERROR"}  # an X flips every other basis
+_TIMES = ("t1", "t2", "gate_time", "measurement_time")
+_PAULI_FIELDS = (
+    "one_qubit",
+    "two_qubit",
+    "measurement",
+    "after_measurement",
+    "reset",
+    "idle",
+    "waiting",
+)
+_ANNOTATIONS = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +45,12 @@ class NoiseModel:
         idle: Depolarization of a qubit in each layer that does not act on it.
         waiting: Further depolarization of a qubit in each layer that measures or resets
             other qubits and not it.
+        loss: The probability that a qubit is lost after each gate that it shares with others.
+        leakage: The probability that a qubit leaks after each such gate.
+        t1: The time in which state 1 decays by a factor of e. Every qubit is damped in every layer.
+        t2: The same for coherence, at most twice `t1`. None means no dephasing besides damping's.
+        gate_time: How long a layer of gates takes, in the unit of `t1` and `t2`.
+        measurement_time: How long a layer takes if it measures or resets.
 
     >>> NoiseModel.si1000(0.001).measurement
     0.005
@@ -43,10 +65,21 @@ class NoiseModel:
     reset: float = 0.0
     idle: float = 0.0
     waiting: float = 0.0
+    loss: float = 0.0
+    leakage: float = 0.0
+    t1: float = math.inf
+    t2: float | None = None
+    gate_time: float = 1.0
+    measurement_time: float = 1.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            object.__setattr__(self, field.name, probability(getattr(self, field.name), field.name))
+            value = getattr(self, field.name)
+            if not (field.name == "t2" and value is None):
+                check = _time if field.name in _TIMES else probability
+                object.__setattr__(self, field.name, check(value, field.name))
+        if self.t2 is not None and self.t2 > 2 * self.t1:
+            raise ValueError(f"t2 can be at most twice t1, {2 * self.t1:g}, but got {self.t2:g}.")
 
     @classmethod
     def uniform(cls, p: float) -> "NoiseModel":
@@ -87,20 +120,39 @@ def probability(value: object, name: str, most: float = 1) -> float:
     return float(value)
 
 
+def _time(value: object, name: str) -> float:
+    is_duration = name.endswith("_time")
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        time = float(value)
+        if 0 <= time < math.inf if is_duration else time > 0:
+            return time
+    wanted = "finite and at least 0" if is_duration else "above 0"
+    raise ValueError(f"{name} must be a number that is {wanted}, but got {value!r}.")
+
+
 def read_model(model: str | NoiseModel) -> NoiseModel:
-    """The model that a text such as "uniform:0.001" names. A model passes unchanged."""
+    """The model that a text such as "uniform:0.001,loss=0.002" names. A model passes unchanged."""
     if isinstance(model, NoiseModel):
         return model
     try:
-        name, strength = model.split(":")
+        parts = model.split(",")
+        name, strength = ("uniform:0" if "=" in parts[0] else parts.pop(0)).split(":")
         build = {"uniform": NoiseModel.uniform, "si1000": NoiseModel.si1000}[name.strip().lower()]
         p = float(strength)
+        pairs = [part.split("=") for part in parts]
+        settings = {key.strip().lower(): float(value) for key, value in pairs}
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ValueError(
             f"{model!r} is not a noise model. Write a name and a strength, as in "
-            "'uniform:0.001' or 'si1000:0.001'."
+            "'uniform:0.001' or 'si1000:0.001', and any fields after it, as in "
+            "'uniform:0.001,loss=0.002'."
         ) from None
-    return build(p)
+    names = [field.name for field in fields(NoiseModel)]
+    if len(settings) < len(pairs) or not settings.keys() <= set(names):
+        raise ValueError(
+            f"{model!r} is not a noise model. Its fields are {', '.join(names)}, each given once."
+        )
+    return replace(build(p), **settings)
 
 
 def with_noise(circuit: stim.Circuit, model: str | NoiseModel) -> stim.Circuit:
@@ -111,6 +163,8 @@ def with_noise(circuit: stim.Circuit, model: str | NoiseModel) -> stim.Circuit:
     DEPOLARIZE2(0.01) 0 1
     """
     model = read_model(model)
+    if not {"CS", "CS_DAG"}.isdisjoint(features(circuit)):
+        circuit = rewritten(circuit, _with_controls_as_branches)
     qubits = sorted(
         {
             qubit
@@ -124,17 +178,67 @@ def with_noise(circuit: stim.Circuit, model: str | NoiseModel) -> stim.Circuit:
     while True:
         stretches, noisy, repeats, tag = stack[-1]
         entry = next(stretches, None)
-        if isinstance(entry, stim.CircuitRepeatBlock):
+        if isinstance(entry, stim.CircuitRepeatBlock) and _is_noiseless_branch(entry):
+            noisy.append(entry)
+        elif isinstance(entry, stim.CircuitRepeatBlock):
             stack.append(
                 (_stretches(entry.body_copy()), stim.Circuit(), entry.repeat_count, entry.tag)
             )
         elif entry is not None:
-            _StretchWriter(noisy, model, schedule(entry)).write(qubits)
+            StretchWriter(noisy, model, schedule(entry)).write(qubits)
         else:
             stack.pop()
             if not stack:
                 return noisy
             stack[-1][1].append(stim.CircuitRepeatBlock(repeats, noisy, tag=tag))
+
+
+def warn_if_noisy(circuit: stim.Circuit, model: str | NoiseModel) -> None:
+    """Say so if `model` adds a kind of noise that `circuit` already has."""
+    model = read_model(model)
+    added = {
+        "Pauli noise": any(getattr(model, name) for name in _PAULI_FIELDS),
+        "loss": model.loss,
+        "leakage": model.leakage,
+        "damping": model.t1 < math.inf,
+    }
+    for instruction in instructions(circuit):
+        if added.get(kind := _kind_of_noise(instruction)):
+            name = extension_name(instruction) or instruction.name
+            warnings.warn(
+                f"The circuit already has {kind}, such as {name}, and the noise model's is added "
+                "on top of it.",
+                TsimWarning,
+                stacklevel=3,
+            )
+            return
+
+
+def _kind_of_noise(instruction: stim.CircuitInstruction) -> str:
+    if extension := extension_of(instruction):
+        kind = {"pauli_noise": "Pauli noise", "kraus": "damping"}.get(
+            extension.kind, extension.kind
+        )
+        return kind if any(extension.arguments) and instruction.name == "I_ERROR" else ""
+    is_inert = instruction.name in (*_ANNOTATIONS, "I_ERROR", "II_ERROR")
+    return "Pauli noise" if not is_inert and any(instruction.gate_args_copy()) else ""
+
+
+def _is_noiseless_branch(block: stim.CircuitRepeatBlock) -> bool:
+    branch = branch_of(block) if block.tag.endswith(NOISELESS_TAG) else None
+    return branch is not None and branch.note == NOISELESS_TAG
+
+
+def _with_controls_as_branches(instruction: stim.CircuitInstruction) -> Iterator[Entry]:
+    """Unlike a Pauli, an S under a record is a real gate, with a gate's noise if it is applied."""
+    if instruction.name != "CZ" or (gate := extension_of(instruction)) is None:
+        yield instruction
+        return
+    for pair in gate.groups:
+        if all(target.is_qubit_target for target in pair):
+            yield stim.CircuitInstruction("CZ", pair, tag=instruction.tag)
+        else:
+            yield from expand_group(gate, pair)
 
 
 def _stretches(
@@ -150,80 +254,3 @@ def _stretches(
         else:
             stretch.append(entry)
     yield stretch
-
-
-class _StretchWriter:
-    """Appends the steps of one stretch, with their noise, to a circuit."""
-
-    def __init__(self, noisy: stim.Circuit, model: NoiseModel, steps: list[Step]) -> None:
-        self.noisy, self.model, self.steps = noisy, model, steps
-        self.depth = max((layer + 1 for step in steps for layer in step.layers), default=0)
-        self.slow = {layer for step in steps if step.kind is not Kind.GATE for layer in step.layers}
-        is_slow = (layer in self.slow for layer in range(self.depth))
-        self.slow_before = list(itertools.accumulate(is_slow, initial=0))
-        self.next_layer: dict[int, int] = {}  # by qubit, the first layer still without its noise
-
-    def write(self, qubits: Sequence[int]) -> None:
-        for step in self.steps:
-            places = [
-                (qubit, layer)
-                for group, layer in zip(step.groups, step.layers, strict=True)
-                for qubit in group
-            ]
-            self._idle_until(places)
-            self._operate(step)
-            if step.kind is Kind.GATE:
-                waiting = [qubit for qubit, layer in places if layer in self.slow]
-                self._channel("DEPOLARIZE1", self.model.waiting, waiting)
-            self.next_layer.update((qubit, layer + 1) for qubit, layer in places)
-        if self.depth:
-            self._idle_until((qubit, self.depth) for qubit in qubits)
-
-    def _idle_until(self, places: Iterable[tuple[int, int]]) -> None:
-        """Give each qubit the noise of all layers since its last operation, as one channel."""
-        if not (self.model.idle or self.model.waiting):
-            return
-        idle, waiting = defaultdict(list), defaultdict(list)
-        for qubit, layer in places:
-            since = self.next_layer.get(qubit, 0)
-            idle[layer - since].append(qubit)
-            waiting[self.slow_before[layer] - self.slow_before[since]].append(qubit)
-        for p, by_layers in ((self.model.idle, idle), (self.model.waiting, waiting)):
-            for layers, qubits in by_layers.items():
-                self._channel("DEPOLARIZE1", _repeated_depolarization(p, layers), qubits)
-
-    def _operate(self, step: Step) -> None:
-        model, instruction = self.model, step.instruction
-        if step.kind in (Kind.MEASUREMENT, Kind.MEASUREMENT_AND_RESET) and model.measurement:
-            (own,) = instruction.gate_args_copy() or (0.0,)
-            flip = own + model.measurement - 2 * own * model.measurement
-            instruction = stim.CircuitInstruction(
-                instruction.name, instruction.targets_copy(), [flip], tag=instruction.tag
-            )
-        self.noisy.append(instruction)
-        if step.kind is Kind.GATE:
-            self._depolarize(step.groups, model.one_qubit, model.two_qubit)
-        elif step.kind is Kind.MEASUREMENT:
-            self._depolarize(step.groups, model.after_measurement, model.after_measurement)
-        elif step.kind is not Kind.FREE:
-            error = _RESET_ERRORS.get(instruction.name, "X_ERROR")
-            self._channel(error, model.reset, [qubit for (qubit,) in step.groups])
-
-    def _depolarize(self, groups: list[tuple[int, ...]], alone: float, joint: float) -> None:
-        self._channel("DEPOLARIZE1", alone, [q for g in groups if len(g) == 1 for q in g])
-        self._channel("DEPOLARIZE2", joint, [q for g in groups if len(g) == 2 for q in g])
-        self._channel("DEPOLARIZE1", joint, [q for g in groups if len(g) > 2 for q in g])
-
-    def _channel(self, name: str, p: float, qubits: Sequence[int]) -> None:
-        if p and qubits:
-            # Stim parses text far faster than it converts a list of targets.
-            self.noisy.append_from_stim_program_text(f"{name}({p!r}) {' '.join(map(str, qubits))}")
-
-
-def _repeated_depolarization(p: float, times: int) -> float:
-    """The one-qubit depolarization that equals `times` of strength `p` in a row."""
-    if times <= 1:
-        return p * times
-    if p >= 0.75:
-        return 0.75 * (1 - (1 - p / 0.75) ** times)
-    return -0.75 * math.expm1(times * math.log1p(-p / 0.75))

@@ -10,6 +10,10 @@ from fractions import Fraction
 import stim
 
 from tsim_core.compiler.plan import Outputs
+from tsim_core.ir.branches import entries
+from tsim_core.ir.controlled import expand_gates
+from tsim_core.ir.extensions import extension_of
+from tsim_core.ir.features import beyond_stim, of_kind
 from tsim_core.ir.limits import check_size
 from tsim_core.ir.lowering import lower
 from tsim_core.ir.rotations import measured_basis, measured_product
@@ -29,6 +33,10 @@ def circuit_graph(circuit: stim.Circuit, outputs: Outputs | None = None) -> Grap
     is the probability of those outputs. Without, its boundaries are the qubits' wires.
     """
     check_size(circuit)
+    circuit = expand_gates(circuit)
+    for name in filter(None, map(beyond_stim, entries(circuit))):
+        if name not in of_kind("pauli_noise"):
+            raise ValueError(f"A ZX graph cannot show {name}.")
     size = len(lower(circuit).stream) + circuit.num_observables  # this also checks the circuit
     if size > MAX_PRIMITIVES:
         raise TooLargeError(
@@ -54,7 +62,10 @@ class _Translation:
 
     def add(self, instruction: stim.CircuitInstruction) -> None:
         name, data = instruction.name, stim.gate_data(instruction.name)
-        if name == "TICK":
+        if extension := extension_of(instruction):
+            for group in extension.groups if extension.kind == "pauli_noise" else ():
+                self.add_channel(extension.name, group)
+        elif name == "TICK":
             self.wires.align()
         elif name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
             self.add_annotation(instruction)

@@ -5,6 +5,10 @@ from fractions import Fraction
 import numpy as np
 import stim
 
+from tsim_core.ir.branches import entries
+from tsim_core.ir.controlled import expand_gates
+from tsim_core.ir.extensions import extension_name
+from tsim_core.ir.features import beyond_stim
 from tsim_core.ir.limits import check_size
 from tsim_core.ir.noise_gates import refuse_loss
 from tsim_core.support.memory import require_memory
@@ -20,6 +24,9 @@ def circuit_tensor(circuit: stim.Circuit) -> tuple[Tensor, int]:
     Its axes are the qubits in use, ascending, and then those of them that no reset starts.
     """
     check_size(circuit)
+    circuit = expand_gates(circuit)
+    for name in filter(None, map(beyond_stim, entries(circuit))):
+        raise ValueError(f"A circuit with {name} is not one linear map, so it has no matrix.")
     is_input = _wires(circuit)
     axis_of = {qubit: axis for axis, qubit in enumerate(sorted(is_input))}
     inputs = sum(is_input.values())
@@ -47,13 +54,17 @@ def _is_swept(group: list[stim.GateTarget]) -> bool:
 def _wires(circuit: stim.Circuit) -> dict[int, bool]:
     """For each qubit in use, whether it is an input. Refuses what is not a linear map."""
     is_input: dict[int, bool] = {}
+    placed: set[int] = set()
     for instruction in circuit.flattened():  # type: ignore[attr-defined]
         data, targets = stim.gate_data(instruction.name), instruction.targets_copy()
+        if data.name == "QUBIT_COORDS":
+            placed.update(target.value for target in targets)
         if data.name in _ANNOTATIONS:
             continue
         if data.produces_measurements or any(t.is_measurement_record_target for t in targets):
             raise ValueError(f"'{instruction}' measures or reads a result, so it has no matrix.")
-        refuse_loss(instruction)
+        if extension_name(instruction) is None:
+            refuse_loss(instruction)
         if data.is_noisy_gate and any(instruction.gate_args_copy()):
             raise ValueError(f"'{instruction}' is noise and has no matrix. Use without_noise().")
         for qubit in (t.qubit_value for t in targets if t.qubit_value is not None):
@@ -62,4 +73,4 @@ def _wires(circuit: stim.Circuit) -> dict[int, bool]:
                     f"'{instruction}' resets qubit {qubit} after it was used, so it has no matrix."
                 )
             is_input.setdefault(qubit, not data.is_reset)
-    return is_input
+    return dict.fromkeys(placed, True) | is_input

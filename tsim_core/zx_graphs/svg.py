@@ -13,14 +13,15 @@ _FILLS = {"Z": "#ccffcc", "X": "#ff8888", BOUNDARY: "black"}
 _BOLD, _THIN = 2.6, 1
 
 
-def to_svg(graph: Graph) -> str:
+def to_svg(graph: Graph, stretch: float = 1, numbered: bool = False) -> str:
+    """`stretch` scales the gaps between columns, and `numbered` shows each spider's index."""
     rows = [spider.row for spider in graph.spiders] or [0]
-    columns = [spider.column for spider in graph.spiders] or [0]
+    columns = [spider.column * stretch for spider in graph.spiders] or [0]
     top, left = min(rows) - _MARGIN / 2, min(columns) - _MARGIN
     height = round((max(rows) + _MARGIN / 2 - top) * _PITCH)
     width = round((max(columns) + _MARGIN - left) * _PITCH)
     places = [
-        (round((spider.column - left) * _PITCH), round((spider.row - top) * _PITCH))
+        (round((spider.column * stretch - left) * _PITCH), round((spider.row - top) * _PITCH))
         for spider in graph.spiders
     ]
     parts = [
@@ -33,15 +34,17 @@ def to_svg(graph: Graph) -> str:
         colour = "#0088ff" if edge.hadamard else "#999999" if edge.single else "black"
         dashes = ' stroke-dasharray="5 3"' if edge.hadamard else ""
         line = "L"
-        if graph.curved and (y1 != y2 or abs(x1 - x2) > 3 * _PITCH):
+        if graph.curved and (y1 != y2 or abs(x1 - x2) > 3 * _PITCH * stretch):
             (x1, y1), (x2, y2) = sorted([(x1, y1), (x2, y2)], key=lambda place: place[::-1])
             line = f"Q{(x1 + x2) // 2 + (y2 - y1) // 5} {(y1 + y2) // 2 - (x2 - x1) // 8} "
         parts.append(
             f'<path d="M{x1} {y1}{line}{x2} {y2}" fill="none" stroke="{colour}" '
             f'stroke-width="{_BOLD if graph.is_bold(edge) else _THIN}"{dashes}/>'
         )
-    for spider, (x, y) in zip(graph.spiders, places, strict=True):
+    for index, (spider, (x, y)) in enumerate(zip(graph.spiders, places, strict=True)):
         parts.append(_spider(graph, spider, x, y))
+        if numbered:
+            parts.append(_text(str(index), x + 2 * _RADIUS, y - _RADIUS // 2, "#777777"))
     return "\n".join([*parts, "</svg>"])
 
 
@@ -57,13 +60,17 @@ def _spider(graph: Graph, spider: Spider, x: int, y: int) -> str:
     if len(names) > _NAMED_PARAMETERS:
         names[_NAMED_PARAMETERS - 1 : -1] = ["…"]
     phase = "+".join([*filter(None, [_angle(spider.half_turns)]), *names])
-    halo = 'stroke="white" stroke-width="3" paint-order="stroke"'
     if phase:
-        place = f'x="{x}" y="{y + radius + 12}"'
-        drawn += f'<text {place} fill="#0000dd" {halo}>{html.escape(phase)}</text>'
+        drawn += _text(phase, x, y + radius + 12, "#0000dd")
     if spider.label:
-        drawn += f'<text x="{x}" y="{y - radius - 5}" {halo}>{html.escape(spider.label)}</text>'
+        drawn += _text(spider.label, x, y - radius - 5, "black")
     return drawn
+
+
+def _text(content: str, x: float, y: float, colour: str) -> str:
+    """Text on a white halo, which is drawn first, as many renderers lack `paint-order`."""
+    styles = ('fill="white" stroke="white" stroke-width="3" aria-hidden="true"', f'fill="{colour}"')
+    return "".join(f'<text x="{x}" y="{y}" {s}>{html.escape(content)}</text>' for s in styles)
 
 
 def _angle(half_turns: Fraction) -> str:

@@ -7,8 +7,7 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from tsim_core.ir.tags import gate_of, instructions
-from tsim_frontends.sinter_file import is_guarded
+from tsim_frontends.sinter_file import is_guarded, stim_misreads
 from tsim_integrations.sinter.tasks import stims_error_model
 
 Packed = NDArray[np.uint8]  # (shots, bytes)
@@ -36,7 +35,7 @@ def _is_stims_mistake(model: stim.DetectorErrorModel, carried: Any) -> bool:
     """Whether sinter filled `model` in by asking Stim about a circuit that Stim misreads."""
     if carried is None or hasattr(carried, "stim_circuit"):  # a tsim.Circuit gives Tsim's model
         return False
-    if not is_guarded(carried) and not any(map(gate_of, instructions(carried))):
+    if not is_guarded(carried) and not stim_misreads(carried):
         return False
     try:
         return model == stims_error_model(carried)
