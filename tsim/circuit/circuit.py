@@ -157,7 +157,7 @@ class Circuit(
         1
         """
         duplicate = self._from_ir(self._ir.copy())
-        duplicate._source = self._source
+        duplicate._source, duplicate._noise_stamp = self._source, self._noise_stamp
         return duplicate
 
     def __copy__(self) -> Self:

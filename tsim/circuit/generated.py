@@ -3,6 +3,7 @@
 from typing import Self
 
 from tsim.wrappers.held_ir import CircuitBase
+from tsim.wrappers.noise_strength import stamp
 from tsim_core.ir.noise_models import NoiseModel, warn_if_noisy
 from tsim_frontends.generated.catalog import generate
 from tsim_frontends.translation.outputs import with_noise
@@ -109,4 +110,6 @@ class GeneratedMethods(CircuitBase):
             DEPOLARIZE1(0.0001) 0
         """
         warn_if_noisy(self._ir, model)
-        return self._from_ir(with_noise(self._ir, model))
+        noisy = self._from_ir(with_noise(self._ir, model))
+        noisy._noise_stamp = stamp(self._ir, model, noisy._ir)
+        return noisy

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import math
 import signal
 import sys
 from pathlib import Path
@@ -74,11 +75,15 @@ def run(args: argparse.Namespace) -> int:
 
 def _print_text(estimate: Estimate) -> None:
     print(estimate)
-    print(f"\n{'noise x':>8}  {'error rate':>10}  {'95% interval':^22}  {'discard rate':>12}")
+    noise, unit = ("p", estimate.noise_strength) if estimate.noise_strength else ("noise x", 1.0)
+    print(f"\n{noise:>8}  {'error rate':>10}  {'95% interval':^22}  {'discard rate':>12}")
     for point in estimate.curve:
-        rate = f"{point.rate:.3e}" if point.rate > 0 else "-"
+        if math.isnan(point.high):
+            print(f"{unit * point.scale:8g}  a probability would pass 1")
+            continue
+        rate = f"{point.rate:.3e}" if abs(point.rate) > 0 else "-"
         interval = f"{point.low:.3e} to {point.high:.3e}"
-        print(f"{point.scale:8g}  {rate:>10}  {interval}  {point.discard_rate:12.4g}")
+        print(f"{unit * point.scale:8g}  {rate:>10}  {interval}  {point.discard_rate:12.4g}")
 
 
 def _print_json(estimate: Estimate) -> None:

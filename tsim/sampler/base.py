@@ -25,6 +25,7 @@ FilePath = str | os.PathLike[str]
 class SamplerBase:
     _shots: "ShotSampler"
     _source: str | None = None  # the text that the circuit was read from, before any edits
+    _noise_stamp: tuple[float, bytes] | None = None  # the circuit's
     _hiding: stim.Circuit | None = None  # the circuit as given, if its shots leave results out
 
     def _compile(
@@ -40,6 +41,7 @@ class SamplerBase:
         with written._naming_lines():
             self._shots = ShotSampler(ir, outputs, options)
         self._source = written._source.text() if written._source else None
+        self._noise_stamp = written._noise_stamp
 
     def __repr__(self) -> str:
         circuit = public_circuit(self._hiding or self._shots.circuit)

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from numpy.typing import ArrayLike
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 from tsim.sampler.base import DetectorSamplerBase
 from tsim.sampler.fault_lines import locate_faults
 from tsim.sampler.progress import progress_bar
+from tsim.wrappers.noise_strength import strength
 from tsim_core.counting.estimates import DEFAULT_SCALES, Estimate
 from tsim_core.counting.masks import output_masks
+from tsim_core.counting.request import Question, Request
 
 _WIDEST_SCALE = 1e6
 _FINEST_ERROR = 1e-9
@@ -79,17 +82,16 @@ class EstimateMethods(DetectorSamplerBase):
             if not 1 / _WIDEST_SCALE <= scale <= _WIDEST_SCALE:
                 raise ValueError(f"Scales lie between 1e-6 and 1e6, but got {scale}.")
         with progress_bar(progress) as show:
-            return estimate(
-                self._shots,
-                self._offset(use_detector_reference_sample, use_observable_reference_sample),
-                postselected,
-                errors,
-                relative_error=relative_error,
-                max_seconds=max_seconds,
-                scales=[float(scale) for scale in scales],
+            request = Request(
+                relative_error,
+                max_seconds,
+                tuple(sorted(set(map(float, scales)))),
                 locate=partial(locate_faults, self._shots.circuit, self._source),
                 show=show,
             )
+            offset = self._offset(use_detector_reference_sample, use_observable_reference_sample)
+            found = estimate(self._shots, Question(offset, postselected, errors), request)
+        return replace(found, noise_strength=strength(self._noise_stamp, self._shots.circuit))
 
 
 def _check_positive(value: object, name: str) -> None:

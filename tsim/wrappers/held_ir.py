@@ -36,6 +36,7 @@ class CircuitBase(StandIn):
     _stim_type = stim.Circuit
     _ir: stim.Circuit
     _source: Source | None = None
+    _noise_stamp: tuple[float, bytes] | None = None  # see noise_strength.py
     _public_type: ClassVar["type[Circuit]"]  # set where that class is defined
 
     @classmethod

@@ -22,6 +22,11 @@ class CurvePoint(NamedTuple):
     discard_rate: float
 
 
+def no_such_circuit(scale: float) -> CurvePoint:
+    """The point of a scale that takes a probability past 1."""
+    return CurvePoint(scale, math.nan, math.nan, math.nan, math.nan, math.nan)
+
+
 class Fault(NamedTuple):
     """One fault of an example, and the place in the circuit that causes it."""
 
@@ -47,12 +52,14 @@ class Estimate:
         discard_rate: Discards per shot.
         discard_std_error: The standard error of `discard_rate`.
         shares: For each number of faults, the share of `rate` that such shots cause.
-        curve: The rate against a common scale on all noise, by ascending scale.
+        curve: The rate with every noise argument multiplied by a scale, by ascending scale. A
+            scale that takes a probability past 1 has NaN in its other fields.
         example: The smallest set of faults found to cause an error, or None if none was found.
             It is empty if the circuit makes errors without any fault.
         stopped_by: "relative_error" if that was reached. Otherwise "max_seconds", "interrupt",
             or "no_errors" if the search gave up without having found one.
         seconds: How long it took.
+        noise_strength: The p of the noise model that gave the circuit all its noise, or None.
     """
 
     rate: float
@@ -65,6 +72,7 @@ class Estimate:
     example: tuple[Fault, ...] | None = field(repr=False)
     stopped_by: str
     seconds: float = field(compare=False)
+    noise_strength: float | None = None
 
     @property
     def relative_error(self) -> float:
@@ -97,16 +105,18 @@ class Estimate:
         """Draw `curve` with its 95% intervals on logarithmic axes, and return the axes.
 
         A scale at which no error was found shows its upper bound, as a triangle. Without `ax`,
-        it draws on pyplot's current axes, so that several calls share one figure.
+        it draws on pyplot's current axes, so that several calls share one figure. The axis is
+        in p if a noise model gave the noise, and otherwise in multiples of the circuit's.
         """
         if ax is None:
             import matplotlib.pyplot as plt
 
             ax = plt.gca()
+        unit = self.noise_strength or 1.0
         found = [point for point in self.curve if point.rate > 0]
         bounds = [point for point in self.curve if not point.rate > 0]
         bars = ax.errorbar(
-            [point.scale for point in found],
+            [unit * point.scale for point in found],
             [point.rate for point in found],
             yerr=[
                 [max(0.0, point.rate - point.low) for point in found],
@@ -117,10 +127,13 @@ class Estimate:
             capsize=3,
             label=label,
         )
-        scales, highs = [point.scale for point in bounds], [point.high for point in bounds]
+        scales, highs = [unit * point.scale for point in bounds], [point.high for point in bounds]
         ax.plot(scales, highs, "v", color=bars.lines[0].get_color())
         ax.set(xscale="log", yscale="log")
-        ax.set(xlabel="noise, as a multiple of the circuit's", ylabel="errors per kept shot")
+        noise = (
+            "noise strength p" if self.noise_strength else "noise, as a multiple of the circuit's"
+        )
+        ax.set(xlabel=noise, ylabel="errors per kept shot")
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(_label_twos_and_fives)
         ax.tick_params(axis="x", which="both", length=3, pad=3)

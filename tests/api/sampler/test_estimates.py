@@ -53,18 +53,67 @@ def test_intervals_cover_as_often_as_they_claim(monkeypatch):
     assert abs(np.mean(scores)) < 0.15
 
 
-@pytest.mark.parametrize("distance, probability", [(3, 0.05), (5, 1e-3), (7, 1e-9)])
-def test_the_curve_scales_the_odds_of_every_fault(distance, probability):
+@pytest.mark.parametrize("distance, probability", [(3, 0.03), (5, 1e-3), (7, 1e-9), (35, 0.02)])
+def test_the_curve_scales_every_probability(distance, probability):
     found = estimate(repetition(distance, probability), 0.002, scales=[4, 0.25, 1, 30])
     assert [point.scale for point in found.curve] == [0.25, 1, 4, 30]
     for point in found.curve:
-        odds = point.scale * probability / (1 - probability)
-        exact = odds**distance / (1 + odds**distance)
-        assert point.rate == pytest.approx(exact, abs=4.5 * point.std_error)
-        assert point.low < point.rate < point.high < 1.5 * point.rate
-        kept = (1 + odds**distance) / (1 + odds) ** distance
+        p = point.scale * probability
+        kept = p**distance + (1 - p) ** distance
+        assert point.rate == pytest.approx(p**distance / kept, abs=4.5 * point.std_error)
+        assert point.low <= point.rate <= point.high < 1.5 * point.rate
         assert point.discard_rate == pytest.approx(1 - kept, abs=1e-3)
     assert found.shares == {distance: 1}
+
+
+def test_the_curve_scales_faults_before_they_merge():
+    text = "REPEAT 1000 {\nX_ERROR(0.001) 0\n}\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    for point in estimate(text, 1e-4).curve:
+        assert point.rate == pytest.approx((1 - (1 - 0.002 * point.scale) ** 1000) / 2, abs=1e-3)
+
+
+CHECKED = "M({m}) 0 1\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+SCALED = {
+    "joint": ("PAULI_CHANNEL_2({a},0,0,{b},{c},0,0,0,0,0,0,0,0,0,0) 0 1", 0.1, 0.15, 0.02),
+    "chain": ("E({a}) X0\nELSE_CORRELATED_ERROR({b}) X0 X1\nX_ERROR({c}) 1", 0.3, 0.1, 0.02),
+    "heralded": (
+        "HERALDED_ERASE({a}) 0\nHERALDED_PAULI_CHANNEL_1(0,{b},0,{c}) 1\nDETECTOR rec[-1] rec[-2]",
+        *(0.3, 0.1, 0.05),
+    ),
+    "folded": ("X_ERROR({a}) 0\nX_ERROR({b}) 1\nX_ERROR({c}) 1", 0.7, 0.3, 0.001),
+    "over-mixing": ("DEPOLARIZE1({a}) 0\nDEPOLARIZE2({b}) 0 1\nY_ERROR({c}) 1", 0.33, 0.32, 0.1),
+    "rotations": ("R_X(0.3) 0\nZ_ERROR({a}) 0\nR_X(-0.3) 0\nCX 0 1\nX_ERROR({b}) 1", 0.2, 0.01, 0),
+}
+
+
+@pytest.mark.parametrize("name", SCALED)
+def test_a_scale_gives_the_circuit_with_every_argument_multiplied(name):
+    noise, *arguments = SCALED[name]
+
+    def at(scale):
+        a, b, c = (scale * value for value in arguments)
+        return f"{noise}\n{CHECKED}".format(a=a, b=b, c=c, m=0.01 * scale)
+
+    for point in estimate(at(1), 1e-4, scales=[0.01, 0.6, 1.4, 3], **RAW).curve:
+        if point.scale * max(arguments) > 1:
+            assert np.isnan(point[1:]).all()
+            continue
+        text = at(point.scale)
+        discarded, wrong = exact_rates(text, [True] * text.count("DETECTOR"))
+        assert point.rate == pytest.approx(wrong / (1 - discarded), abs=4.5 * point.std_error)
+        assert point.std_error < 0.02 * point.rate
+        assert point.discard_rate == pytest.approx(discarded, abs=2e-3)
+
+
+def test_the_plot_is_in_p_if_a_noise_model_gave_all_the_noise():
+    quiet = tsim.Circuit("R 0 1\n" + CHECKED.replace("({m})", ""))
+    noisy = quiet.with_noise("si1000:0.002")
+    ax = estimate(noisy.copy(), scales=[0.5, 1]).plot(Figure().add_subplot())
+    assert ax.lines[0].get_xdata().tolist() == [0.001, 0.002] and ax.get_xlabel().endswith(" p")
+    others = [noisy.with_noise("uniform:0.1"), quiet.with_noise(tsim.NoiseModel(reset=0.1))]
+    noisy.append("X_ERROR", [0], 0.1)
+    for circuit in [noisy, *others]:
+        assert estimate(circuit, scales=[]).noise_strength is None
 
 
 def test_the_curve_agrees_with_counts_of_the_noisier_circuit():
@@ -152,14 +201,14 @@ def test_no_kept_shot_gives_no_rate():
 
 @pytest.mark.parametrize("runs", [0, 30])
 def test_ctrl_c_gives_the_estimate_so_far(monkeypatch, runs):
-    run, allowed = estimator._Estimator.run, iter(range(runs))
+    run, allowed = estimator.Estimator.run, iter(range(runs))
 
     def interrupted(self, deadline):
         if next(allowed, None) is None:
             raise KeyboardInterrupt
         run(self, deadline)
 
-    monkeypatch.setattr(estimator._Estimator, "run", interrupted)
+    monkeypatch.setattr(estimator.Estimator, "run", interrupted)
     if not runs:
         with pytest.raises(KeyboardInterrupt):
             estimate(repetition(3, 0.1))

@@ -2,11 +2,11 @@
 
 It is counting in bulk with three changes. Each shot that passes the checks makes its decisions
 many times, so it adds a probability and not a 0 or a 1. Shots are tallied by their number of
-faults. And some of the work goes to runs at other scales of the noise.
+faults. And some of the work goes to runs at other multiples of the odds.
 """
 
+import contextlib
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -14,19 +14,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.random import Generator
 
-from tsim_core.compiler.plan import FaultOrigin
-from tsim_core.counting.bulk.order import FaultOrder, order_faults
+from tsim_core.compiler.plan import FaultOrigin, Noise
+from tsim_core.counting.bulk.order import FaultOrder, order_faults, project_faults
 from tsim_core.counting.bulk.sampler import BulkSampler, bulk_sampler
 from tsim_core.counting.bulk.schedule import Work, grown
 from tsim_core.counting.bulk.search import Passed
-from tsim_core.counting.bulk.tally import REPEATS, Tally
-from tsim_core.counting.estimates import Estimate, Fault
-from tsim_core.support.arrays import Bits
+from tsim_core.counting.bulk.tally import REPEATS, Outcomes, Reading, Tally, Targets
+from tsim_core.counting.estimates import Estimate, no_such_circuit
+from tsim_core.counting.families import Family, families
+from tsim_core.counting.request import OutOfTime, Question, Request, check_time
 
 if TYPE_CHECKING:
+    from tsim_core.counting.ideal import Ideal
     from tsim_core.sampling.sampler import ShotSampler
 
-_LISTED_FAULTS = 32
+_LONGEST_EXAMPLE = 32
 _FIRST_RUN, _LARGEST_RUN = 256.0, 1e100
 _SHARE_OF_OTHER_SCALES = 0.35
 # Work is counted in `Work.seconds`.
@@ -35,46 +37,63 @@ _SHORTEST_RUN, _LONGEST_RUN, _LEAST_WORK, _WORK_BEFORE_GIVING_UP = 0.004, 4.0, 0
 
 @dataclass
 class _Series:
-    """The runs at one scale."""
+    """The runs at one multiple of a family's odds."""
 
-    scale: float
+    multiple: float
     order: FaultOrder
-    share: float
     size: float = _FIRST_RUN
     spent: float = 0.0
 
 
-class _Stopped(Exception):
+class _TooManyFaults(Exception):
     pass
 
 
-class _Estimator:
-    def __init__(self, bulk: BulkSampler, rng: Generator, scales: Sequence[float]) -> None:
-        self._bulk, self._rng = bulk, rng
-        others = _spaced(scales)
-        self.series = [_Series(1.0, bulk.order, 1 - _SHARE_OF_OTHER_SCALES)] + [
-            _Series(
-                scale,
-                order_faults(bulk.faults, bulk.selection.checks, scale),
-                _SHARE_OF_OTHER_SCALES / len(others),
-            )
-            for scale in others
+class FamilyEstimator:
+    """The runs and the tally of one family of scales. `part` picks the noise that is to act."""
+
+    def __init__(
+        self,
+        family: Family,
+        bulk: BulkSampler,
+        ideal: "Ideal | None",
+        part: Callable[[Noise], Noise] = lambda noise: noise,
+    ) -> None:
+        self._family, self._bulk, self._ideal = family, bulk, ideal
+        faults = [project_faults(part(noise), bulk.selection) for noise in family.noises.values()]
+        self.tally = Tally(Targets(list(family.noises), faults))
+        numbered = faults[0]._replace(origins=np.arange(len(faults[0].odds)))
+        self.series = [
+            _Series(multiple, order_faults(numbered, bulk.selection.checks, multiple))
+            for multiple in _spaced(self.tally.targets.multiples)
         ]
-        self.tally = Tally()
-        self.example: list[int] | None = None  # origins
+        self._listed = _LONGEST_EXAMPLE
+        self._example: list[int] | None = None
 
-    @property
-    def spent(self) -> float:
-        return sum(series.spent for series in self.series)
+    def read(self, scale: float) -> Reading:
+        ideal = self._ideal
+        return self.tally.read(scale, max(ideal.most, -ideal.least) if ideal else 1.0)
 
-    def run(self, deadline: float) -> None:
-        """One more run, of the series that is furthest behind. It counts whole or not at all."""
-        series = min(self.series, key=lambda series: series.spent / series.share)
-        work, tally = Work(), Tally(shots={series.scale: series.size})
-        for passed in self._bulk.passed(series.size, self._rng, work, series.order, _LISTED_FAULTS):
-            if len(passed.sizes):
-                self._decide(passed, work, tally, deadline)
-            _check(deadline)
+    def example(self) -> list[FaultOrigin] | None:
+        if self._example is None:
+            return None
+        origins = self.tally.targets.base.origins[self._example]
+        return [self._family.sampler.plan.origin(origin) for origin in origins.tolist()]
+
+    def run(self, series: _Series, rng: Generator, deadline: float) -> None:
+        """One more run. It counts whole or not at all."""
+        state = rng.bit_generator.state
+        work, tally = Work(), Tally(self.tally.targets, {series.multiple: series.size})
+        try:
+            for passed in self._bulk.passed(series.size, rng, work, series.order, self._listed):
+                if len(passed.sizes):
+                    self._decide(passed, rng, work, tally, deadline)
+                check_time(deadline)
+        except _TooManyFaults:
+            # The same shots again, since dropping a run for what it held would bias the rest.
+            rng.bit_generator.state, self._listed = state, 2 * self._listed
+            self.run(series, rng, deadline)
+            return
         tally.add(self.tally)
         self.tally = tally
         series.spent += work.seconds
@@ -82,71 +101,106 @@ class _Estimator:
         size = grown(series.size, work.seconds, allowed) // 1
         series.size = min(_LARGEST_RUN, max(_FIRST_RUN, size))
 
-    def _decide(self, passed: Passed, work: Work, tally: Tally, deadline: float) -> None:
+    def _decide(
+        self, passed: Passed, rng: Generator, work: Work, tally: Tally, deadline: float
+    ) -> None:
+        if passed.faults.max() > self._listed:
+            raise _TooManyFaults
         count, repeated = len(passed.sizes), passed.sizes * REPEATS
-        results = np.zeros(2 * count)
-        for groups in self._bulk.kept(passed.rows, repeated, self._rng, work):
-            places = groups.parents + count * self._bulk.is_wrong(groups)
-            results += np.bincount(places, groups.sizes, minlength=2 * count)
-            _check(deadline)
-        right, wrong = results.reshape(2, count) / repeated
+        sums = np.zeros((3, count))
+        for groups in self._bulk.kept(passed.rows, repeated, rng, work):
+            is_wrong = self._bulk.is_wrong(groups)
+            if self._ideal is None:
+                places = groups.parents + count * ~is_wrong
+                sums[:2] += np.bincount(places, groups.sizes, 2 * count).reshape(2, count)
+            else:
+                leans = self._ideal.leans_of_groups(self._bulk.selection, groups.rows)
+                scores = self._ideal.scores(leans, is_wrong)
+                for row, terms in enumerate((scores, 1 - scores, scores * (1 - scores))):
+                    sums[row] += np.bincount(groups.parents, groups.sizes * terms, count)
+            check_time(deadline)
+        wrong, right, between = sums / repeated
         lucky = 0.5 ** len(self._bulk.selection.free_coins)
         right, wrong = right * lucky, wrong + right * (1 - lucky)
-        tally.add_groups(passed.faults, passed.sizes, wrong, right)
+        tally.add_groups(passed, Outcomes(wrong, right, between))
 
-        fewer_than = _LISTED_FAULTS + 1 if self.example is None else len(self.example)
+        fewer_than = _LONGEST_EXAMPLE + 1 if self._example is None else len(self._example)
         found = np.flatnonzero((wrong > 0) & (passed.faults < fewer_than))
         if len(found):
             best = found[np.lexsort((-wrong[found], passed.faults[found]))[0]]
-            self.example = passed.origins[best, : passed.faults[best]].tolist()
+            self._example = passed.origins[best, : passed.faults[best]].tolist()
 
 
-def estimate(
-    sampler: "ShotSampler",
-    offset: Bits,
-    postselected: Bits,
-    errors: Bits,
-    *,
-    relative_error: float,
-    max_seconds: float | None,
-    scales: Sequence[float],
-    locate: Callable[[list[FaultOrigin]], tuple[Fault, ...]],
-    show: Callable[[float, str], None],
-) -> Estimate:
+class Estimator:
+    """Shares the work between the series of several families. The first has scale 1."""
+
+    def __init__(self, parts: Sequence[FamilyEstimator], rng: Generator) -> None:
+        self.parts, self._rng = parts, rng
+        self._series = [(part, series) for part in parts for series in part.series]
+
+    @property
+    def spent(self) -> float:
+        return sum(series.spent for _, series in self._series)
+
+    @property
+    def has_curve(self) -> bool:
+        return self.spent >= _LEAST_WORK and all(series.spent for _, series in self._series)
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.parts[0].tally.shots.get(1.0, 0.0) >= _LARGEST_RUN
+
+    def run(self, deadline: float) -> None:
+        """One more run, of the series that is furthest behind."""
+        others = _SHARE_OF_OTHER_SCALES / max(1, len(self._series) - 1)
+        behind = [series.spent / others for _, series in self._series]
+        behind[0] *= others / (1 - _SHARE_OF_OTHER_SCALES)
+        part, series = self._series[int(np.argmin(behind))]
+        part.run(series, self._rng, deadline)
+
+    def read(self, scale: float) -> Reading:
+        for part in self.parts:
+            if scale in part.tally.targets.scales:
+                return part.read(scale)
+        return Reading(no_such_circuit(scale), math.nan, {})
+
+
+def estimate(sampler: "ShotSampler", question: Question, request: Request) -> Estimate:
     """Run until the relative error or the time is reached, or until Ctrl-C."""
-    start = time.monotonic()
-    limit = math.inf if max_seconds is None else max_seconds
     estimator, stopped_by = None, ""
+    masks = question.offset, question.postselected, question.errors
     try:
-        with bulk_sampler(sampler, offset, postselected, errors) as bulk:
-            estimator = _Estimator(bulk, sampler.generator(), scales)
-            estimator.run(math.inf)
-            while True:
-                point = estimator.tally.read(bulk.faults, 1.0).point
-                done = (relative_error * point.rate / point.std_error) ** 2 if point.rate > 0 else 0
-                if stopped_by := _reason_to_stop(estimator, done, max_seconds):
-                    break
-                note = f"{point.rate:.3g} +- {point.std_error:.2g}"
-                show(
-                    max(done, (time.monotonic() - start) / limit),
-                    note if point.rate > 0 else f"below {point.high:.2g}",
+        with contextlib.ExitStack() as stack:
+            parts = [
+                FamilyEstimator(
+                    family,
+                    stack.enter_context(bulk_sampler(family.sampler, *masks)),
+                    _ideal(family.sampler, question),
                 )
-                _check(start + limit)
-                estimator.run(start + limit)
-    except _Stopped:
+                for family in families(sampler, request.scales)
+            ]
+            estimator = Estimator(parts, sampler.generator())
+            estimator.run(math.inf)
+            while not (stopped_by := _reason_to_stop(estimator, request)):
+                check_time(request.deadline)
+                estimator.run(request.deadline)
+    except OutOfTime:
         stopped_by = "max_seconds"
     except KeyboardInterrupt:
-        if estimator is None or not estimator.tally.shots:
+        if estimator is None or not estimator.spent:
             raise
         stopped_by = "interrupt"
 
     assert estimator is not None
-    point, discard_std_error, shares = estimator.tally.read(bulk.faults, 1.0)
-    curve = [estimator.tally.read(bulk.faults, scale).point for scale in sorted(set(scales))]
-    if not postselected.any():
+    point, discard_std_error, shares = estimator.read(1.0)
+    curve = [estimator.read(scale).point for scale in request.scales]
+    if not question.postselected.any():
         point, discard_std_error = point._replace(discard_rate=0.0), 0.0
-        curve = [entry._replace(discard_rate=0.0) for entry in curve]
-    origins = estimator.example
+        curve = [
+            entry if math.isnan(entry.discard_rate) else entry._replace(discard_rate=0.0)
+            for entry in curve
+        ]
+    origins = estimator.parts[0].example()
     return Estimate(
         rate=point.rate,
         std_error=point.std_error,
@@ -155,34 +209,42 @@ def estimate(
         discard_std_error=discard_std_error,
         shares=shares,
         curve=tuple(curve),
-        example=None if origins is None else locate([sampler.plan.origin(at) for at in origins]),
+        example=None if origins is None else request.locate(origins),
         stopped_by=stopped_by,
-        seconds=time.monotonic() - start,
+        seconds=request.seconds,
     )
 
 
-def _reason_to_stop(estimator: _Estimator, done: float, max_seconds: float | None) -> str:
+def _ideal(sampler: "ShotSampler", question: Question) -> "Ideal | None":
+    if not question.against_ideal:
+        return None
+    from tsim_core.counting.ideal import Ideal
+
+    return Ideal(sampler, question.offset, question.postselected, question.errors)
+
+
+def _reason_to_stop(estimator: Estimator, request: Request) -> str:
+    point = estimator.read(1.0).point
+    done = request.share_done(point.rate, point.std_error)
+    request.report(
+        done, f"{point.rate:.3g} +- {point.std_error:.2g}" if done else f"below {point.high:.2g}"
+    )
     if done >= 1:
-        has_curve = estimator.spent >= _LEAST_WORK and all(each.spent for each in estimator.series)
-        return "relative_error" if has_curve else ""
-    exhausted = estimator.tally.shots[1.0] >= _LARGEST_RUN
-    tired = max_seconds is None and estimator.spent > _WORK_BEFORE_GIVING_UP
-    return "no_errors" if not done and (exhausted or tired) else ""
+        return "relative_error" if estimator.has_curve else ""
+    tired = request.max_seconds is None and estimator.spent > _WORK_BEFORE_GIVING_UP
+    # Scores against the ideal may cancel, and a rate of 0 has no relative error to reach.
+    is_nil = not abs(point.rate) > 0 or point.low < 0
+    return "no_errors" if is_nil and (estimator.is_exhausted or tired) else ""
 
 
-def _check(deadline: float) -> None:
-    if time.monotonic() > deadline:
-        raise _Stopped
-
-
-def _spaced(scales: Sequence[float]) -> list[float]:
-    """The scales besides 1 at which to run, about a factor 2 apart.
+def _spaced(multiples: Sequence[float]) -> list[float]:
+    """The multiples at which to run, about a factor 2 apart, with 1 first.
 
     They go past the largest that is wanted, since its errors come from shots with many faults.
     """
-    smallest, largest = min(scales, default=1.0), max(scales, default=1.0)
+    smallest, largest = min(multiples), max(multiples)
     chosen = [1.0] + [smallest] * (smallest < 1) + [2 * largest] * (largest > 1)
-    for scale in sorted(scales):
-        if all(max(scale / other, other / scale) > 1.9 for other in chosen):
-            chosen.append(scale)
-    return chosen[1:]
+    for multiple in sorted(multiples):
+        if all(max(multiple / other, other / multiple) > 1.9 for other in chosen):
+            chosen.append(multiple)
+    return chosen
