@@ -21,10 +21,23 @@ class Encoder(NamedTuple):
 def encoder(faces: Faces) -> Encoder:
     """Encodes into the code whose stabilizers are X and Z on each face, and whose logical
     operators are X and Z on all qubits."""
+    return min(_candidates(faces), key=_cost)
+
+
+@cache
+def encoder_from(faces: Faces, source: int) -> Encoder:
+    """The same, where the state to encode is on a given qubit."""
+    return min((found for found in _candidates(faces) if found.source == source), key=_cost)
+
+
+def _candidates(faces: Faces) -> list[Encoder]:
     size = 1 + max(map(max, faces))
     orders = ([(first + step) % size for step in range(size)] for first in range(size))
-    candidates = [found for order in orders for found in _encoders(faces, order)]
-    return min(candidates, key=lambda found: (sum(map(len, found.layers)), len(found.layers)))
+    return [found for order in orders for found in _encoders(faces, order)]
+
+
+def _cost(found: Encoder) -> tuple[int, int]:
+    return sum(map(len, found.layers)), len(found.layers)
 
 
 def _encoders(faces: Faces, order: Sequence[int]) -> list[Encoder]:

@@ -1,0 +1,1 @@
+"""Helpers under the names that bloqade-tsim's users know."""
