@@ -6,6 +6,7 @@ from typing import Any
 import stim
 
 from tsim.circuit import Circuit
+from tsim.wrappers.instructions import CircuitIfBlock
 from tsim_frontends.generated.encoder import Faces, encoder_from
 
 __all__ = ["ColorEncoder5", "SteaneEncoder", "TransversalEncoder", "broadcast_targets"]
@@ -144,9 +145,8 @@ def _check_in_block(qubits: Sequence[int], n: int) -> None:
 
 def _instructions(program: Circuit) -> list[Any]:
     instructions = list(program.flattened())
-    for instruction in instructions:
-        if not hasattr(instruction, "target_groups"):
-            raise ValueError("An encoder cannot take IF. Append it to the encoder's circuit.")
+    if any(isinstance(instruction, CircuitIfBlock) for instruction in instructions):
+        raise ValueError("An encoder cannot take IF. Append it to the encoder's circuit.")
     return instructions
 
 

@@ -17,7 +17,9 @@ _ORDERS = ("recorded", "program")
 _ERROR_PLACE = re.compile(r"^[^:\n]*:(\d+):\d+: (?:error: )?(.*)")
 
 
-def from_qir(program: Any, order: str = "recorded") -> stim.Circuit:
+def from_qir(
+    program: Any, order: str = "recorded", max_iterations: int | None = None
+) -> stim.Circuit:
     if order not in _ORDERS:
         raise ValueError(f"order must be one of {_ORDERS}, but got {order!r}.")
     require("pyqir", "qir")
@@ -28,7 +30,7 @@ def from_qir(program: Any, order: str = "recorded") -> stim.Circuit:
         data = text.replace("\u00a0", " ").encode(errors="replace")
     else:
         raise TypeError(f"Expected QIR text or bitcode, but got {type(program).__name__}.")
-    return run_module(_parsed(data), order == "recorded")
+    return run_module(_parsed(data), order == "recorded", max_iterations)
 
 
 def _parsed(data: bytes) -> dict[str, Any]:

@@ -1,26 +1,26 @@
-"""LLVM's classical instructions. An i1 is a Bit, and any wider integer a signed int."""
+"""LLVM's classical instructions."""
 
 import math
 import operator
-import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
-from tsim_frontends.translation.bits import Bit
+from tsim_frontends.qir.values import (
+    TOO_MANY,
+    aligned,
+    bits_of,
+    chosen,
+    integer,
+    is_fixed,
+    is_integer,
+    joint_cases,
+    number_of,
+    select,
+)
+from tsim_frontends.translation import bits, words
+from tsim_frontends.translation.bits import ONE, ZERO, Bit, Word
 
-
-class Unknown:
-    """A number that depends on measurement results. It is harmless until it is used."""
-
-
-class Address(NamedTuple):
-    """A place in a variable or an array. Qubits and results are plain numbers."""
-
-    cells: list[Any]
-    offset: int = 0
-
-
-UNKNOWN = Unknown()
+Instruction = dict[str, Any]
 
 _COMPARISONS = {name: getattr(operator, name) for name in ("eq", "ne", "lt", "le", "gt", "ge")}
 _ON_BITS = {"and": operator.and_, "or": operator.or_, "xor": operator.xor}
@@ -37,81 +37,94 @@ _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     "shl": lambda a, b: a << min(b, 128),
     "ashr": operator.rshift,
     "sitofp": float,
-    "fptosi": int,
-    "trunc": int,
+    **dict.fromkeys(("fptosi", "fptoui", "trunc", "sext"), int),
 }
-_ON_UNSIGNED = {"udiv": operator.floordiv, "urem": operator.mod, "lshr": operator.rshift}
+_ON_UNSIGNED: dict[str, Callable[..., Any]] = {
+    "udiv": operator.floordiv,
+    "urem": operator.mod,
+    "lshr": operator.rshift,
+    "zext": int,
+    "uitofp": float,
+}
+_SUMS = {"add": words.add, "sub": words.subtract}
 _UNCHANGED = ("bitcast", "inttoptr", "ptrtoint", "freeze", "fpext")
-_SIMPLE_ELEMENT = re.compile(r"getelementptr (?:\w+ )*?(\[\d+ x )?(ptr|i\d+|double|%\w+\*)\]?,")
 
 
-def integer(number: int, width: int) -> Bit | int:
-    if width == 1:
-        return Bit.of(number & 1)
-    return (number + 2 ** (width - 1)) % 2**width - 2 ** (width - 1)
+def evaluate(instruction: Instruction, operands: list[Any], given: Bit) -> Any:
+    """The instruction's value in the shots where `given` holds."""
+    opcode = instruction["opcode"]
+    if opcode in _UNCHANGED:
+        return _cast(instruction, operands[0])
+    if opcode == "select" and isinstance(operands[0], Bit):
+        return select(*operands)
+    if all(map(is_fixed, operands)):
+        return _on_fixed_values(instruction, operands)
+    if all(map(is_integer, operands)) and instruction["width"]:
+        found = _on_words(instruction, operands)
+        return found[0] if instruction["width"] == 1 else number_of(found)
+    if any(operand is TOO_MANY for operand in operands):
+        return TOO_MANY
+    ways = joint_cases(operands, given)
+    return chosen((condition, _on_fixed_values(instruction, each)) for condition, each in ways)
 
 
-def known(value: Any, what: str) -> Any:
-    if value is UNKNOWN:
-        raise ValueError(f"{what} cannot be a number computed from measurement results.")
+def _cast(instruction: Instruction, value: Any) -> Any:
+    if instruction["opcode"] == "bitcast" and instruction["width"] != instruction["operand_width"]:
+        raise ValueError("the bits of a double cannot be read as an integer, nor the reverse.")
     return value
 
 
-def select(condition: Any, if_one: Any, if_zero: Any) -> Any:
-    if condition is UNKNOWN:
-        return UNKNOWN
-    if condition.is_constant:
-        return if_one if condition else if_zero
-    if isinstance(if_one, Bit) and isinstance(if_zero, Bit):
-        return condition.select(if_one, if_zero)
-    if isinstance(if_one, Address):
-        return if_one if if_one is if_zero else UNKNOWN
-    # Memory that has not been written may hold anything.
-    return if_one if if_zero is None or if_one == if_zero else UNKNOWN
-
-
-def evaluate(instruction: dict[str, Any], operands: list[Any]) -> Any:
-    opcode, width = instruction["opcode"].replace("_", ""), instruction["width"]
-    if opcode == "select":
-        return select(*operands)
-    if opcode in _UNCHANGED:
-        return operands[0]
-    if any(operand is UNKNOWN for operand in operands):
-        return UNKNOWN
-    if opcode == "getelementptr":
-        return _element(instruction["text"], *operands)
-    if not all(isinstance(operand, Bit | int | float) for operand in operands):
+def _on_fixed_values(instruction: Instruction, operands: list[Any]) -> Any:
+    opcode, predicate = instruction["opcode"], instruction.get("predicate", "")
+    if any(operand is None for operand in operands):
+        raise ValueError("an operand has no value.")
+    operands = [-bool(each) if isinstance(each, Bit) else each for each in operands]
+    is_address = not all(isinstance(operand, int | float) for operand in operands)
+    if is_address and predicate not in ("eq", "ne"):
         raise ValueError("this operand is not supported.")
-    predicate = instruction.get("predicate", "")
-    if isinstance(operands[0], Bit):
-        if opcode in _ON_BITS:
-            return _ON_BITS[opcode](*operands)
-        if predicate in ("eq", "ne"):
-            return operands[0] ^ operands[1] ^ (predicate == "eq")
-        if not all(bit.is_constant for bit in operands):
-            return UNKNOWN
-        if opcode in ("zext", "sext"):
-            return bool(operands[0]) * (1 if opcode == "zext" else -1)
-        operands = [-bool(bit) for bit in operands]
+    if opcode in _ON_UNSIGNED or (opcode == "icmp" and predicate.startswith("u")):
+        operands = [operand % 2 ** (instruction["operand_width"] or 64) for operand in operands]
     if predicate[-2:] in _COMPARISONS:
-        if opcode == "icmp" and predicate.startswith("u"):
-            operands = [operand % 2 ** (width or 64) for operand in operands]
         return Bit.of(_COMPARISONS[predicate[-2:]](*operands))
-    if opcode == "sext" or (opcode in ("zext", "uitofp") and operands[0] >= 0):
-        return operands[0]
-    if opcode in _ON_UNSIGNED:
-        return integer(_ON_UNSIGNED[opcode](*(operand % 2**width for operand in operands)), width)
-    if opcode not in _ON_NUMBERS:
+    if not (function := _ON_UNSIGNED.get(opcode) or _ON_NUMBERS.get(opcode)):
         raise ValueError("this instruction is not supported.")
-    result = _ON_NUMBERS[opcode](*operands)
-    return integer(result, width) if width else result
+    result = function(*operands)
+    return integer(result, instruction["width"]) if instruction["width"] else result
 
 
-def _element(text: str, base: Any, *indices: int) -> Address | None:
-    if not isinstance(base, Address):
-        return None  # a label
-    found = _SIMPLE_ELEMENT.search(text)
-    if not found or len(indices) != 1 + bool(found[1]):
-        raise ValueError("only arrays of one dimension are supported.")
-    whole_arrays = indices[0] * len(base.cells) if found[1] else 0
-    return Address(base.cells, base.offset + whole_arrays + indices[-1])
+def _on_words(instruction: Instruction, operands: list[Any]) -> Word:
+    """The result's bits. Only as many are computed as can differ from the sign."""
+    opcode, width = instruction["opcode"], instruction["operand_width"] or 64
+    lengths = [len(bits_of(operand)) for operand in operands]
+    roomy = min(width, max(lengths) + 1)
+    if opcode == "icmp":
+        return (_compared(instruction["predicate"], *aligned(operands)),)
+    if opcode in _ON_BITS:
+        return tuple(map(_ON_BITS[opcode], *aligned(operands)))
+    if opcode in _SUMS:
+        return _SUMS[opcode](*aligned(operands, roomy))  # type: ignore[operator]
+    if opcode == "mul":
+        return words.multiply(*aligned(operands, min(width, sum(lengths))))
+    if opcode in ("sdiv", "srem", "udiv", "urem"):
+        if operands[1] == 0:
+            raise ValueError("this divides by zero.")
+        is_short = opcode[0] == "s" or all(bits_of(each)[-1] == ZERO for each in operands)
+        left, right = aligned(operands, roomy if is_short else width)
+        return words.divide(left, right, signed=opcode[0] == "s")[opcode.endswith("rem")]
+    whole = aligned(operands, width)
+    if opcode == "shl":
+        return words.shift_left(*whole)
+    if opcode in ("lshr", "ashr"):
+        return words.shift_right(whole[0], whole[1], signed=opcode == "ashr")
+    if opcode in ("zext", "sext", "trunc"):
+        return words.resized(whole[0], instruction["width"], signed=opcode == "sext")
+    raise ValueError("this instruction is not supported.")
+
+
+def _compared(predicate: str, left: Word, right: Word) -> Bit:
+    if predicate in ("eq", "ne"):
+        return bits.equal(left, right) ^ (predicate == "ne")
+    if predicate[1:] in ("gt", "le"):
+        left, right = right, left
+    is_less = words.less(left, right, signed=predicate[0] == "s")
+    return is_less ^ (ONE if predicate.endswith("e") else ZERO)

@@ -1,22 +1,21 @@
-"""QIR's quantum instruction set and runtime functions."""
+"""QIR's measurements, outputs and other runtime functions."""
 
+import re
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
-from tsim_frontends.qir.arithmetic import known
-from tsim_frontends.translation import bits, steps
-from tsim_frontends.translation.bits import Bit
-from tsim_frontends.translation.builder import CircuitBuilder, check_distinct, check_width
-from tsim_frontends.translation.steps import Step, half_turns, named
+from tsim_frontends.qir.gates import gate_steps, number_in, qubits_of
+from tsim_frontends.qir.memory import Memory, moved
+from tsim_frontends.qir.paths import Paths
+from tsim_frontends.qir.registers import register_call
+from tsim_frontends.qir.values import Number, Result, aligned, bits_of, cases, is_integer, number_of
+from tsim_frontends.translation.bits import ONE, ZERO, Bit, Word
+from tsim_frontends.translation.builder import CircuitBuilder
+from tsim_frontends.translation.steps import Step
 
-_CLIFFORD_T = {name: name.upper() for name in ("x", "y", "z", "h", "s", "t", "cx", "cy", "cz")}
-_CLIFFORD_T |= {"i": "I", "id": "I", "sx": "SQRT_X", "cnot": "CX", "swap": "SWAP"}
-_CLIFFORD_T |= {"sdg": "S_DAG", "tdg": "T_DAG"}
-_TWO_QUBIT = ("CX", "CY", "CZ", "SWAP")
-_INVERSES = {"S": "S_DAG", "T": "T_DAG", "SQRT_X": "SQRT_X_DAG", "S_DAG": "S", "T_DAG": "T"}
-_ROTATIONS = ("rx", "ry", "rz", "rxx", "ryy", "rzz")
 _WITHOUT_EFFECT = (
     "initialize",
+    "message",
     "tuple_record_output",
     "array_record_output",
     "tuple_start_record_output",
@@ -26,73 +25,90 @@ _WITHOUT_EFFECT = (
     "result_update_reference_count",
     "qubit_release",
 )
+_HINTS = ("llvm.lifetime.", "llvm.dbg.", "llvm.assume")
+_BARRIER = re.compile(r"(barrier|order)\d*")
+_SCHEDULING = re.compile(r"group\d*|sleep")
+_INTO_REGISTER = ("mz_to_creg_bit", "mz_to_reg")
+_NUM_OUTPUTS = "the number of outputs"  # a key in the paths' memory
+_INTEGER_BITS = 64
 
 
-class Result(NamedTuple):
-    """A result that a call returned, as opposed to a numbered one."""
+def acts_on_qubits(function: str) -> bool:
+    is_instruction = function.startswith("__quantum__qis__") and "read_result" not in function
+    return is_instruction or function in _INTO_REGISTER
 
-    bit: Bit
 
-
-class QuantumCalls:
-    def __init__(self, by_recorded_outputs: bool) -> None:
-        self.builder = CircuitBuilder()
-        self.outputs: list[Bit] = []
+class ExternalCalls:
+    def __init__(
+        self, builder: CircuitBuilder, paths: Paths, memory: Memory, by_recorded_outputs: bool
+    ) -> None:
+        self._builder, self._paths, self._memory = builder, paths, memory
         self._by_recorded_outputs = by_recorded_outputs
-        self._results: dict[int, Bit] = {}
         self._allocated = count()
+        paths.initial[_NUM_OUTPUTS] = 0
 
     def call(self, function: str, arguments: list[Any]) -> Any:
         match function.split("__"):
             case ["", "quantum", "qis", "read_result", "body"]:
                 return self._runtime("read_result", arguments)
             case ["", "quantum", "qis", name, "body" | "adj" as variant]:
-                return self._quantum(name, variant == "adj", arguments)
+                return self._paths.for_each_case(
+                    arguments, lambda *fixed: self._quantum(name, variant == "adj", list(fixed))
+                )
             case ["", "quantum", "rt", name]:
                 return self._runtime(name, arguments)
-        raise ValueError("this function is not supported.")
+        if function in _INTO_REGISTER:
+            result = self.call("__quantum__qis__mz__body", arguments[:1])
+            function, arguments = "set_creg_bit", [*arguments[1:], self._result(result)]
+        elif function.startswith(("llvm.memcpy.", "llvm.memmove.")):
+            return self._paths.for_each_case(arguments[:3], self._memory.copy)
+        elif function.startswith(_HINTS):
+            return None
+        return register_call(self._paths, function, arguments)
+
+    def outputs(self, succeeds: Bit) -> list[Bit]:
+        """The columns of a shot: all that the current path has recorded where it succeeds."""
+        number = self._num_outputs(ONE if succeeds == ZERO else succeeds)
+        recorded = (self._paths.read(("output", k)) for k in range(number))
+        return [bit for value in recorded for bit in _columns(value)]
 
     def _quantum(self, name: str, adjoint: bool, arguments: list[Any]) -> Any:
-        sign = -1 if adjoint else 1
-        if name in _CLIFFORD_T:
-            gate = _CLIFFORD_T[name]
-            gate = _INVERSES.get(gate, gate) if adjoint else gate
-            self.builder.add([named(gate, *_qubits(arguments, 1 + (gate in _TWO_QUBIT)))])
-        elif name in _ROTATIONS:
-            qubits = _qubits(arguments[1:], len(name) - 1)
-            self.builder.add(steps.rotation(name[1:].upper(), qubits, sign * _angle(arguments[0])))
-        elif name in ("ccx", "ccz"):
-            self.builder.add((steps.ccx if name == "ccx" else steps.ccz)(*_qubits(arguments, 3)))
-        elif name == "barrier":
-            self.builder.barrier()
+        if _BARRIER.fullmatch(name):
+            self._builder.barrier(qubits_of(arguments, len(arguments)))
         elif name == "reset" and not adjoint:
-            self.builder.add([Step("R", _qubits(arguments, 1))])
+            self._builder.add([Step("R", qubits_of(arguments, 1))])
         elif name in ("m", "mz", "mresetz") and not adjoint:
             return self._measure(arguments, reset=name == "mresetz")
-        else:
-            raise ValueError("this quantum instruction is not supported.")
+        elif not _SCHEDULING.fullmatch(name):
+            self._builder.add(gate_steps(name, adjoint, arguments))
         return None
 
     def _measure(self, arguments: list[Any], reset: bool) -> Result:
-        qubits = _qubits(arguments[:1], 1)
-        bit = self.builder.measure(Step("M", qubits))
+        qubits = qubits_of(arguments[:1], 1)
+        bit = self._builder.measure(Step("M", qubits))
         if reset:
-            self.builder.add([Step("R", qubits)])
+            self._builder.add([Step("R", qubits)])
         for result in arguments[1:]:
-            self._results[_number(result, "a result")] = bit
+            self._paths.write(_result_key(result), bit)
         return Result(bit)
 
     def _result(self, pointer: Any) -> Bit:
-        if isinstance(pointer, Result):
-            return pointer.bit
-        if _number(pointer, "a result") not in self._results:
-            raise ValueError(f"result {pointer} has not been measured by then.")
-        return self._results[pointer]
+        def read(fixed: Any) -> Bit | None:
+            return fixed.bit if isinstance(fixed, Result) else self._paths.read(_result_key(fixed))
+
+        if (bit := self._paths.for_each_case([pointer], read)) is None:
+            number = f" {pointer}" if isinstance(pointer, int) else ""
+            raise ValueError(f"result{number} has not been measured by then.")
+        return bit
 
     def _runtime(self, name: str, arguments: list[Any]) -> Any:
         match name, arguments:
             case "read_result", [result]:
                 return self._result(result)
+            case "write_result", [Bit() as bit, result]:
+                self._paths.for_each_case(
+                    [result], lambda r: self._paths.write(_result_key(r), bit)
+                )
             case "result_equal", [left, right]:
                 return ~(self._result(left) ^ self._result(right))
             case "result_get_zero" | "result_get_one", []:
@@ -101,47 +117,55 @@ class QuantumCalls:
                 return next(self._allocated)
             case _ if name in _WITHOUT_EFFECT:
                 pass
-            case _ if name.endswith("_record_output") and not self._by_recorded_outputs:
-                pass
-            case "result_record_output", [result, *_]:
-                self._record(self._result(result))
-            case "result_array_record_output", [int(size), array, *_] if hasattr(array, "cells"):
-                for result in array.cells[array.offset :][:size]:
-                    self._record(self._result(result))
-            case "bool_record_output", [Bit() as bit, *_]:
-                self._record(bit)
             case _ if name.endswith("_record_output"):
-                raise ValueError(
-                    "only results and Booleans can be outputs. "
-                    "With order='program' the outputs are the measurements."
-                )
+                if self._by_recorded_outputs:
+                    self._record_output(name.removesuffix("_record_output"), arguments)
             case _:
                 raise ValueError("this runtime function is not supported.")
         return None
 
-    def _record(self, bit: Bit) -> None:
-        if self.builder.condition != bits.ONE:
-            raise ValueError("an output cannot be conditioned on a measurement result.")
-        bit.parity()
-        self.outputs.append(bit)
+    def _record_output(self, kind: str, arguments: list[Any]) -> None:
+        match kind, arguments:
+            case "result", [result, *_]:
+                self._record(self._result(result))
+            case "result_array", [int(size), array, *_]:
+                pointer = self._memory.text.type("ptr")
+                for k in range(size):
+                    result = self._memory.load(moved(array, k * pointer.size), pointer)
+                    self._record(self._result(result))
+            case "bool" | "int" | "integer", [value, *_] if is_integer(value):
+                self._record(value)
+            case _:
+                raise ValueError(
+                    "only results, Booleans and integers can be outputs. With order='program' "
+                    "(--order program on the command line) the outputs are the measurements."
+                )
+
+    def _record(self, value: Bit | int | Number) -> None:
+        position = self._num_outputs(self._builder.condition)
+        self._paths.write(("output", position), value)
+        self._paths.write(_NUM_OUTPUTS, position + 1)
+
+    def _num_outputs(self, given: Bit) -> int:
+        if len(numbers := cases(self._paths.read(_NUM_OUTPUTS), given)) != 1:
+            raise ValueError(
+                "how many outputs a shot records depends on its results. With order='program' "
+                "(--order program on the command line) the outputs are the measurements."
+            )
+        return numbers[0][1]
 
 
-def _number(pointer: Any, what: str) -> int:
-    if not isinstance(known(pointer, what), int) or pointer < 0:
-        raise ValueError(f"{what} must be a pointer that holds its number.")
-    return pointer
+def _result_key(pointer: Any) -> tuple[str, int]:
+    return "result", number_in(pointer, "a result")
 
 
-def _qubits(pointers: list[Any], expected: int) -> tuple[int, ...]:
-    if len(pointers) != expected:
-        raise ValueError(f"this takes {expected} qubits, but got {len(pointers)}.")
-    qubits = tuple(_number(pointer, "a qubit") for pointer in pointers)
-    check_distinct(qubits)
-    check_width(max(qubits))
-    return qubits
-
-
-def _angle(value: Any) -> float:
-    if not isinstance(known(value, "an angle"), float):
-        raise ValueError("the first argument must be an angle.")
-    return half_turns(value)
+def _columns(value: Bit | int | Number) -> Word:
+    """An integer's bits, lowest first: as many as its register has, or else as can be 1."""
+    if isinstance(value, Bit):
+        return (value,)
+    if isinstance(value, Number) and value.columns:
+        return value.bits[: value.columns]
+    bits = bits_of(number_of(bits_of(value)))
+    if bits[-1] != ZERO:
+        return aligned([value], _INTEGER_BITS)[0]
+    return bits[:-1] or bits

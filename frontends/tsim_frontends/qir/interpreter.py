@@ -1,122 +1,207 @@
-"""Runs a QIR program's classical part. At a branch on a result it follows both sides."""
+"""Runs a QIR program's classical part for all shots at once.
 
-import re
+A branch on a result parts the shots into paths. Each block runs once, or once in each round of its
+loop, for all the paths that reach it, and its quantum instructions get their condition.
+"""
+
+import heapq
+import warnings
+from functools import cache
 from typing import Any
 
 import stim
 
-from tsim_frontends.qir.arithmetic import Address, evaluate, integer, known, select
-from tsim_frontends.qir.calls import QuantumCalls
+from tsim_core.support.errors import TsimWarning
+from tsim_frontends.qir.arithmetic import Instruction, evaluate
+from tsim_frontends.qir.calls import ExternalCalls, acts_on_qubits
+from tsim_frontends.qir.control_flow import ControlFlow, Loop
+from tsim_frontends.qir.memory import Address, Allocation, Memory, moved
+from tsim_frontends.qir.paths import Arrival, PathEnded, Paths
+from tsim_frontends.qir.values import aligned, bits_of, is_fixed, is_integer
 from tsim_frontends.translation import bits
-from tsim_frontends.translation.bits import Bit
+from tsim_frontends.translation.bits import ONE, ZERO, Bit
+from tsim_frontends.translation.builder import CircuitBuilder
 from tsim_frontends.translation.errors import bounded_nesting, check_length, place
 
-Instruction = dict[str, Any]
-Arrival = tuple[Bit, list[Any]]  # a way into a block: its condition, and its values for the phis
 
-_EXIT = -1  # the block that a return leads to
-_ZERO_ARRAY = re.compile(r"\[(\d{1,6}) x (\S+)\] zeroinitializer")
-
-
-def run_module(module: dict[str, Any], by_recorded_outputs: bool) -> stim.Circuit:
+def run_module(
+    module: dict[str, Any], by_recorded_outputs: bool, max_iterations: int | None = None
+) -> stim.Circuit:
     functions = module["functions"]
     entries = [name for name in functions if functions[name]["is_entry_point"]] or list(functions)
     if len(entries) != 1:
         raise ValueError(f"A QIR module needs one entry point, but this has {len(entries)}.")
     if functions[entries[0]]["num_parameters"]:
         raise ValueError(f"The parameters of the entry point @{entries[0]} have no values.")
-    machine = _Machine(module, by_recorded_outputs)
-    with bounded_nesting():
-        _Call(machine, entries[0], []).run()
-    return machine.quantum.builder.layered_circuit(outputs=machine.quantum.outputs or None)
+    machine = _Machine(module, by_recorded_outputs, max_iterations)
+    with bounded_nesting(), place(lambda: f"@{entries[0]}"):
+        exit_code = _Call(machine, entries[0], [], is_entry=True).run()
+        fails = bits.any_of(bits_of(exit_code)) if is_integer(exit_code) else ZERO
+        outputs = machine.external.outputs(~fails)
+    if fails != ZERO:
+        machine.builder.mark_unfinished(fails)
+        machine.can_fail = True
+    if machine.can_fail:
+        warnings.warn(
+            "This QIR program can fail, or return an exit code other than 0. Its shots have one "
+            "more column, the last, which is 1 in those that do.",
+            TsimWarning,
+            stacklevel=4,
+        )
+    return machine.builder.layered_circuit(outputs=outputs or None)
 
 
 class _Machine:
-    def __init__(self, module: dict[str, Any], by_recorded_outputs: bool) -> None:
+    def __init__(
+        self, module: dict[str, Any], by_recorded_outputs: bool, max_iterations: int | None
+    ) -> None:
         self.functions = module["functions"]
-        self.quantum = QuantumCalls(by_recorded_outputs)
-        self.joins: dict[str, list[int]] = {}
+        self.builder = CircuitBuilder(max_iterations)
+        self.paths = Paths(self.builder)
+        self.memory = Memory(module, self.paths)
+        self.external = ExternalCalls(self.builder, self.paths, self.memory, by_recorded_outputs)
+        self.control_flow = cache(lambda name: ControlFlow(self.functions[name]["blocks"]))
         self.executed = 0
-        self.globals: dict[str, Address] = {}
-        for name, initializer in module["globals"].items():
-            value = self.constant(initializer)
-            self.globals[name] = Address(value if isinstance(value, list) else [value])
+        self.can_fail = False
+        self.rounds = 0  # the most that any running loop has done, of those that results steer
 
-    def constant(self, operand: list[Any]) -> Any:
-        kind, content, *width = operand
-        if kind == "int":
-            return integer(content, *width)
-        if kind == "array":
-            return [self.constant(element) for element in content]
-        if kind == "global":
-            return self.globals.get(content)
-        if kind == "text" and (found := _ZERO_ARRAY.fullmatch(content)):
-            return [{"double": 0.0, "i1": bits.ZERO}.get(found[2], 0)] * int(found[1])
-        return content
+    def check_bound(self, rounds: int) -> None:
+        if rounds and self.builder.cuts_loop(rounds):
+            raise self.paths.end(f"needs more than the {rounds} rounds of max_iterations")
 
 
 class _Call:
-    def __init__(self, machine: _Machine, name: str, arguments: list[Any]) -> None:
-        self._machine, self._name = machine, name
-        self._builder = machine.quantum.builder
+    def __init__(
+        self, machine: _Machine, name: str, arguments: list[Any], is_entry: bool = False
+    ) -> None:
+        self._machine, self._name, self._is_entry = machine, name, is_entry
+        self._paths, self._memory = machine.paths, machine.memory
         self._blocks: list[list[Instruction]] = machine.functions[name]["blocks"]
+        self._flow = machine.control_flow(name)
         self._registers = dict(enumerate(arguments))
-        self._open_branches: set[int] = set()
+        self._waiting: dict[int, list[Arrival]] = {}  # by the rank of a stop
+        self._ranks: list[int] = []  # a heap of those
+        self._returned: list[Arrival] = []
+        self._rounds: dict[int, int] = {}  # by header: how many its loop has done
+        self._entered_if: dict[int, Bit] = {}  # by header
+        self._steered: set[int] = set()  # the headers of loops that some shots have left
+        self._place = (0, 0)  # a block, and an instruction in it
 
     def run(self) -> Any:
-        returned = self._run(0, [], _EXIT)
-        return returned[0] if returned else None
+        outer_rounds = self._machine.rounds
+        self._send(Arrival(self._paths.current, []), 0)
+        with place(self._describe):
+            while self._ranks:
+                rank = heapq.heappop(self._ranks)
+                values = self._paths.join(self._waiting.pop(rank))
+                try:
+                    self._visit(self._flow.stops[rank], values, outer_rounds)
+                except PathEnded:
+                    continue
+        self._machine.rounds = outer_rounds
+        if not self._returned:
+            raise PathEnded
+        return next(iter(self._paths.join(self._returned)), None)
 
-    def _run(self, block: int, phis: list[Any], stop: int) -> list[Any]:
-        """Run from `block` up to `stop`, and return the values for the phis there."""
-        while block != stop:
-            body = self._blocks[block]
-            self._registers.update((phi["register"], v) for phi, v in zip(body, phis, strict=False))
-            self._machine.executed += len(body)
-            check_length(self._machine.executed)
-            ways = self._run_block(block, len(phis))
-            if len(ways) == 1:
-                phis, block = self._phis(block, ways[0][1]), ways[0][1]
+    def _describe(self) -> str:
+        block, index = self._place
+        instruction = self._blocks[block][index]
+        is_call = instruction["opcode"] == "call"
+        what = instruction["operands"][-1][1] if is_call else instruction["opcode"]
+        label = self._machine.functions[self._name]["names"][block]
+        return f"@{self._name}, block {label}, instruction {index + 1} ({what})"
+
+    def _send(self, arrival: Arrival, stop: int | Loop) -> None:
+        rank = self._flow.rank[stop]
+        if rank not in self._waiting:
+            heapq.heappush(self._ranks, rank)
+        self._waiting.setdefault(rank, []).append(arrival)
+
+    def _visit(self, stop: int | Loop, phis: list[Any], outer_rounds: int) -> None:
+        block = stop.header if isinstance(stop, Loop) else stop
+        loops = self._flow.loops[block]
+        if isinstance(stop, Loop):
+            self._place = (block, 0)
+            self._machine.check_bound(self._rounds.get(block, 0) * (block in self._steered))
+            self._rounds[block] = self._rounds.get(block, 0) + 1
+            if self._paths.current.condition != self._entered_if.get(block, ONE):
+                self._steered.add(block)
+        elif loops and loops[-1].header == block:
+            self._rounds[block], self._entered_if[block] = 0, self._paths.current.condition
+            self._steered.discard(block)
+        steered = [self._rounds[loop.header] for loop in loops if loop.header in self._steered]
+        self._machine.rounds = max([outer_rounds, *steered])
+        self._run_block(block, phis)
+
+    def _run_block(self, block: int, phis: list[Any]) -> None:
+        body = self._blocks[block]
+        self._machine.executed += len(body)
+        check_length(self._machine.executed)
+        self._place = (block, len(body) - 1)
+        if self._paths.current.parent and self._fails(body[-1]):
+            raise self._fail("fails")
+        for index, instruction in enumerate(body[:-1]):
+            self._place = (block, index)
+            value = phis[index] if index < len(phis) else self._execute(instruction)
+            if instruction["register"] in self._flow.escaping:
+                self._paths.write((self, instruction["register"]), value)
             else:
-                phis, block = self._run_every_way(block, ways)
-        return phis
+                self._registers[instruction["register"]] = value
+        self._place = (block, len(body) - 1)
+        self._leave(block, body[-1])
 
-    def _run_block(self, block: int, start: int) -> list[tuple[Bit, int]]:
-        """Run a block, and return the blocks that can follow, each with its condition."""
+    def _fails(self, last: Instruction) -> bool:
+        """Whether a block that ends so is the end of a failed shot, whatever else it does."""
+        if last["opcode"] == "ret" and self._is_entry:
+            return any(kind == "int" and content for kind, content, *_ in last["operands"])
+        return last["opcode"] == "unreachable"
 
-        def describe() -> str:
-            is_call = instruction["opcode"] == "call"
-            what = instruction["operands"][-1][1] if is_call else instruction["opcode"]
-            label = self._machine.functions[self._name]["names"][block]
-            return f"@{self._name}, block {label}, instruction {index + 1} ({what})"
+    def _fail(self, reason: str) -> PathEnded:
+        self._machine.can_fail = True
+        return self._paths.end(reason)
 
-        *body, last = self._blocks[block]
-        with place(describe):
-            for index, instruction in enumerate(body[start:], start):  # noqa: B007
-                self._registers[instruction["register"]] = self._execute(instruction)
-            index, instruction = len(body), last
-            ways = self._ways_out(last)
-            ways = [way for way in ways if way[0] & self._builder.condition != bits.ZERO]
-            if len(ways) > 1 and block in self._open_branches:
-                raise ValueError("a loop that ends on a measurement result is not supported.")
+    def _leave(self, block: int, last: Instruction) -> None:
+        if last["opcode"] == "ret":
+            values = [self._value(operand) for operand in last["operands"]]
+            self._returned.append(Arrival(self._paths.current, values))
+            return
+        ways = self._ways_out(last)
+        phis = {target: self._phis(block, target) for target, way in ways.items() if way != ZERO}
+        paths = (
+            self._paths.split([ways[t] for t in phis]) if len(phis) > 1 else [self._paths.current]
+        )
+        failing = []
+        for target, path in zip(phis, paths, strict=True):
+            if path and path.parent and self._fails(self._blocks[target][-1]):
+                failing.append(path)
+            elif path:
+                self._send(Arrival(path, phis[target]), self._flow.next_stop(block, target))
+        for path in failing:  # at once, so that the others go on under no condition
+            self._paths.enter(path)
+            self._fail("fails")
+
+    def _ways_out(self, last: Instruction) -> dict[int, Bit]:
+        """The blocks that can follow, each with its condition."""
+        opcode, operands = last["opcode"], last["operands"]
+        if opcode == "unreachable":
+            raise self._fail("reaches this")
+        if opcode == "br" and len(operands) == 1:
+            return {operands[0][1]: ONE}
+        if opcode not in ("br", "switch"):
+            raise ValueError("this instruction is not supported.")
+        if not is_integer(tested := self._value(operands[0])):
+            raise ValueError("the branch's condition has no value, or too many to list.")
+        if opcode == "br":  # LLVM stores the false branch first
+            options, default = [(tested, operands[2][1])], operands[1][1]
+        else:
+            options = [(_equal(tested, self._value(v)), target) for v, target in last["cases"]]
+            default = last["default"]
+        ways: dict[int, Bit] = {}
+        for condition, target in [*options, (~bits.parity_of(c for c, _ in options), default)]:
+            ways[target] = ways.get(target, ZERO) ^ condition
         return ways
 
-    def _run_every_way(self, block: int, ways: list[tuple[Bit, int]]) -> tuple[list[Any], int]:
-        if self._name not in self._machine.joins:
-            self._machine.joins[self._name] = _joins(self._blocks)
-        join = self._machine.joins[self._name][block]
-        self._open_branches.add(block)
-        arrivals: list[Arrival] = []
-        for condition, target in ways:
-            with self._builder.only_if(condition):
-                arrivals.append((condition, self._run(target, self._phis(block, target), join)))
-        self._open_branches.remove(block)
-        (condition, if_taken), (_, otherwise) = arrivals
-        return [select(condition, a, b) for a, b in zip(if_taken, otherwise, strict=True)], join
-
     def _phis(self, source: int, target: int) -> list[Any]:
-        if target == _EXIT:
-            return [self._value(operand) for operand in self._blocks[source][-1]["operands"]]
         values = []
         for phi in self._blocks[target]:
             if phi["opcode"] != "phi":
@@ -124,81 +209,50 @@ class _Call:
             values.append(self._value(phi["operands"][phi["sources"].index(source)]))
         return values
 
-    def _ways_out(self, last: Instruction) -> list[tuple[Bit, int]]:
-        opcode, operands = last["opcode"], last["operands"]
-        if opcode == "ret":
-            return [(bits.ONE, _EXIT)]
-        if opcode == "br" and len(operands) == 1:
-            return [(bits.ONE, operands[0][1])]
-        if opcode not in ("br", "switch"):
-            raise ValueError("this instruction is not supported.")
-        tested = known(self._value(operands[0]), "a branch's condition")
-        if opcode == "br":
-            if not isinstance(tested, Bit):
-                raise ValueError("the branch's condition has no value.")
-            # LLVM stores the false branch first.
-            return [(tested, operands[2][1]), (~tested, operands[1][1])]
-        default: int = last["default"]
-        targets = {self._value(label): target for label, target in last["cases"]}
-        if isinstance(tested, Bit):
-            return [(tested ^ ~v, targets.get(v, default)) for v in (bits.ONE, bits.ZERO)]
-        return [(bits.ONE, targets.get(tested, default))]
-
     def _value(self, operand: list[Any]) -> Any:
-        if operand[0] == "register":
-            return self._registers.get(operand[1])
-        return self._machine.constant(operand)
+        if operand[0] != "register":
+            return self._memory.constant(operand)
+        if operand[1] in self._flow.escaping:
+            return self._paths.read((self, operand[1]))
+        return self._registers.get(operand[1])
 
     def _execute(self, instruction: Instruction) -> Any:
         opcode = instruction["opcode"]
         operands = [self._value(operand) for operand in instruction["operands"]]
         if opcode == "call":
-            *arguments, function = operands
             if instruction["operands"][-1][0] != "function":
                 raise ValueError("a call through a pointer is not supported.")
-            if function in self._machine.functions:
-                return _Call(self._machine, function, arguments).run()
-            return self._machine.quantum.call(function, arguments)
+            return self._call(operands[-1], operands[:-1])
+        if "type" not in instruction:
+            return evaluate(instruction, operands, self._paths.current.condition)
+        kind = self._memory.text.type(instruction["type"])
         if opcode == "alloca":
-            check_length(instruction["count"])
-            return Address([None] * instruction["count"])
+            if not isinstance(operands[0], int):
+                raise ValueError("the size of an array cannot depend on measurement results.")
+            return Address(Allocation(kind.size * operands[0]))
         if opcode == "load":
-            cells, offset = _checked(operands[0], instruction["count"])
-            count = instruction["count"]
-            return cells[offset : offset + count] if instruction["is_array"] else cells[offset]
+            return self._memory.load(operands[0], kind)
         if opcode == "store":
-            stored = operands[0] if isinstance(operands[0], list) else [operands[0]]
-            cells, offset = _checked(operands[1], len(stored))
-            for k, value in enumerate(stored, offset):
-                cells[k] = select(self._builder.condition, value, cells[k])
-            return None
-        return evaluate(instruction, operands)
+            return self._memory.store(operands[1], kind, operands[0])
+        return self._paths.for_each_case(
+            operands, lambda base, *indices: moved(base, kind.offset(list(map(_index, indices))))
+        )
+
+    def _call(self, function: str, arguments: list[Any]) -> Any:
+        if function in self._machine.functions:
+            return _Call(self._machine, function, arguments).run()
+        if function == "__quantum__rt__fail":
+            raise self._fail("fails here")
+        if acts_on_qubits(function):
+            self._machine.check_bound(self._machine.rounds)
+        return self._machine.external.call(function, arguments)
 
 
-def _checked(address: Any, count: int) -> Address:
-    if not isinstance(known(address, "an address"), Address):
-        raise ValueError("this pointer is not a variable or an array.")
-    if not 0 <= address.offset <= len(address.cells) - count:
-        raise ValueError(f"index {address.offset} is out of range.")
-    return address
+def _equal(tested: Any, label: int | Bit) -> Bit:
+    return Bit.of(tested == label) if is_fixed(tested) else bits.equal(*aligned([tested, label]))
 
 
-def _joins(blocks: list[list[Instruction]]) -> list[int]:
-    """For each block, the first one that all ways from it pass through."""
-    successors = [
-        [content for kind, content, *_ in body[-1]["operands"] if kind == "block"]
-        for body in blocks
-    ]
-    # Bit k of passed[b] says that every way from block b to a return passes block k.
-    passed = [2 ** len(blocks) - 1] * len(blocks)
-    changed = True
-    while changed:
-        changed = False
-        for block in reversed(range(len(blocks))):
-            common = passed[successors[block][0]] if successors[block] else 0
-            for successor in successors[block]:
-                common &= passed[successor]
-            changed |= passed[block] != common | 1 << block
-            passed[block] = common | 1 << block
-    block_with = {mask: block for block, mask in enumerate(passed)}
-    return [block_with.get(mask & ~(1 << block), _EXIT) for block, mask in enumerate(passed)]
+def _index(value: Any) -> int:
+    if not is_integer(value):
+        raise ValueError("an index has no value.")
+    return -bool(value) if isinstance(value, Bit) else value

@@ -9,8 +9,7 @@ import sys
 from typing import Any
 
 _BITCODE_MAGIC = (b"BC\xc0\xde", b"\xde\xc0\x17\x0b")
-# pyqir.ptr_id crashes on any other kind of pointer, so read the number from the text.
-_STATIC_POINTER = re.compile(r"\S+ (?:null|inttoptr \(i\d+ (\d+) to \S+\))")
+_BEFORE_TYPE = re.compile(r"^\s+(.*? = )?(alloca|load|store|getelementptr) (volatile )?")
 
 
 def main() -> None:
@@ -31,13 +30,32 @@ def dump(data: bytes) -> dict[str, Any]:
         return {"error": str(error)}
     if problem := module.verify():
         return {"error": problem}
+    text = str(module)
+    layout = re.search(r'^target datalayout = "(.*)"', text, re.MULTILINE)
     return {
         "functions": {f.name: _function(f) for f in module.functions if f.basic_blocks},
         "globals": {
-            _global_name(variable): _constant(variable.initializer)
+            _global_name(variable): _typed(variable.initializer)
             for variable in module.global_variables
         },
+        "types": dict(re.findall(r"^(%.*) = type (.*)", text, re.MULTILINE)),
+        "layout": layout[1] if layout else "",
     }
+
+
+def _typed(value: Any) -> list[Any] | None:
+    return None if value is None else [_type_text(value.type, value), _constant(value)]
+
+
+def _type_text(kind: Any, shown_in: Any) -> str:
+    """Text that starts with the type. PyQIR prints one only as a part of a value, and slowly."""
+    import pyqir
+
+    if isinstance(kind, pyqir.IntType):
+        return f"i{kind.width}"
+    if isinstance(kind, pyqir.PointerType):
+        return "ptr"
+    return "double" if kind.is_double else _BEFORE_TYPE.sub("", str(shown_in))
 
 
 def _global_name(variable: Any) -> str:
@@ -55,10 +73,6 @@ def _constant(value: Any) -> list[Any]:
         return ["function", value.name]
     if isinstance(value, pyqir.GlobalVariable):
         return ["global", _global_name(value)]
-    if isinstance(value, pyqir.ArrayConstant) and not re.search(r'\] c"', str(value)):
-        return ["array", [_constant(element) for element in value.elements]]
-    if found := _STATIC_POINTER.fullmatch(str(value)):
-        return ["pointer", int(found[1] or 0)]
     return ["text", str(value)]
 
 
@@ -77,15 +91,16 @@ def _function(function: Any) -> dict[str, Any]:
         return ["block", numbers[value]] if value in numbers else _constant(value)
 
     def dumped(instruction: Any) -> dict[str, Any]:
+        operands = instruction.operands
         fields = {
-            "opcode": str(instruction.opcode).rpartition(".")[2].lower(),
+            "opcode": str(instruction.opcode).rpartition(".")[2].lower().replace("_", ""),
             "register": registers[instruction],
-            "operands": [operand(value) for value in instruction.operands],
+            "operands": [operand(value) for value in operands],
             "width": getattr(instruction.type, "width", 0),
+            "operand_width": getattr(operands[0].type, "width", 0) if operands else 0,
         }
         if isinstance(instruction, pyqir.ICmp | pyqir.FCmp):
             fields["predicate"] = str(instruction.predicate).rpartition(".")[2].lower()
-            fields["width"] = getattr(instruction.operands[0].type, "width", 0)
         elif isinstance(instruction, pyqir.Phi):
             fields["sources"] = [numbers[block] for _, block in instruction.incoming]
         elif isinstance(instruction, pyqir.Switch):
@@ -93,10 +108,11 @@ def _function(function: Any) -> dict[str, Any]:
             fields["default"] = numbers[instruction.default]
         elif fields["opcode"] in ("alloca", "load"):
             held = getattr(instruction, "allocated_type", instruction.type)
-            fields["is_array"] = isinstance(held, pyqir.ArrayType)
-            fields["count"] = getattr(held, "count", 1)
-        elif fields["opcode"] == "get_element_ptr":
-            fields["text"] = str(instruction)
+            fields["type"] = _type_text(held, instruction)
+        elif fields["opcode"] == "store":
+            fields["type"] = _type_text(operands[0].type, instruction)
+        elif fields["opcode"] == "getelementptr":
+            fields["type"] = _BEFORE_TYPE.sub("", str(instruction))
         return fields
 
     return {

@@ -1,28 +1,21 @@
 import random
-import re
 
 import pyqir
 import pyqir.qis
 import pytest
 import qdk
 import stim
-from qdk import openqasm, qsharp
+from qdk import openqasm
 from qiskit import QuantumCircuit, qasm3
 from qiskit.quantum_info import Statevector
 
 import tsim
+from tests.frontends.qir.programs import ADAPTIVE, COIN, branch, compiled, module, read
 from tests.frontends.unitaries import assert_outcomes, by_bit_string
 from tests.support.density import exact_distribution
 from tsim_frontends.qir import from_qir
 from tsim_frontends.qir.interpreter import run_module
 from tsim_frontends.qir.module_dump import dump
-
-ADAPTIVE = ["Adaptive_RIF", "Adaptive"]
-
-
-def compiled(body, profile):
-    qsharp.init(target_profile=getattr(qdk.TargetProfile, profile))
-    return qsharp.compile(f"{{ use q = Qubit[3]; {body} }}")
 
 
 @pytest.mark.parametrize("profile", ["Base", "Adaptive_RIF", "Adaptive"])
@@ -41,7 +34,7 @@ def test_random_programs_from_qdk_match_qiskits_state_vector(seed, profile):
         operation = spelled.get(name, name.capitalize() if angles else name.upper())
         body += f"{operation}({', '.join([*map(str, angles), *(f'q[{k}]' for k in qubits)])});"
     expected = by_bit_string(Statevector(circuit).reverse_qargs().probabilities())
-    assert_outcomes(from_qir(compiled(body + "MResetEachZ(q)", profile)), expected)
+    assert_outcomes(read(compiled(body + "MResetEachZ(q)", profile)), expected)
 
 
 def test_what_qdk_compiles_from_openqasm():
@@ -71,7 +64,7 @@ def test_what_qdk_compiles_from_openqasm():
 def test_branches_apply_paulis(branches, function, profile):
     body = f"for i in 0..1 {{ H(q[i]); }} let a = M(q[0]); let b = MResetZ(q[1]); {branches}"
     expected = {f"{a}{b}{function(a, b)}": 0.25 for a in (0, 1) for b in (0, 1)}
-    assert_outcomes(from_qir(compiled(body + "(a, b, M(q[2]))", profile)), expected)
+    assert_outcomes(read(compiled(body + "(a, b, M(q[2]))", profile)), expected)
 
 
 @pytest.mark.parametrize("profile", ["Base", *ADAPTIVE])
@@ -86,7 +79,7 @@ def test_teleportation_records_only_its_result(profile):
     body = """Ry(1.0471975511965976, q[0]); H(q[1]); CX(q[1], q[2]); CX(q[0], q[1]); H(q[0]);
         let z = MResetZ(q[0]); if MResetZ(q[1]) == One { X(q[2]); } if z == One { Z(q[2]); }
         X(q[0]); let c = M(q[2]); X(q[2]); (c, M(q[0]), c == Zero)"""
-    assert_outcomes(from_qir(compiled(body, profile)), {"011": 0.75, "110": 0.25})
+    assert_outcomes(read(compiled(body, profile)), {"011": 0.75, "110": 0.25})
 
 
 def test_copies_made_for_the_order_of_outputs_get_no_noise():
@@ -113,34 +106,6 @@ def test_bitcode_and_pyqirs_builder():
     gates.mz(module.qubits[1], module.results[1])
     assert from_qir(module.bitcode()) == from_qir(module.ir())
     assert exact_distribution(from_qir(module.bitcode())) == pytest.approx({"01": 0.5, "10": 0.5})
-
-
-SIGNATURES = {
-    "qis__h__body": "void(ptr)",
-    "qis__x__body": "void(ptr)",
-    "qis__rz__body": "void(double, ptr)",
-    "qis__cx__body": "void(ptr, ptr)",
-    "qis__mz__body": "void(ptr, ptr)",
-    "qis__m__body": "ptr(ptr)",
-    "qis__magic__body": "void(ptr)",
-    "rt__read_result": "i1(ptr)",
-    "rt__result_equal": "i1(ptr, ptr)",
-    "rt__result_get_zero": "ptr()",
-    "rt__qubit_allocate": "ptr()",
-    "rt__result_record_output": "void(ptr, ptr)",
-    "rt__int_record_output": "void(i64, ptr)",
-}
-COIN = "call void @qis__h__body(ptr null)\ncall void @qis__mz__body(ptr null, ptr null)\n"
-COIN += "%r = call i1 @rt__read_result(ptr null)\n"
-
-
-def module(body, extra=""):
-    declarations = [
-        f"declare {signature.replace('(', f' @{name}(')}" for name, signature in SIGNATURES.items()
-    ]
-    text = f'define void @main() "entry_point" {{\nentry:\n{body}\nret void\n}}\n{extra}\n'
-    text += "\n".join(declarations) + '\n@label = constant [2 x i8] c"r\\00"'
-    return re.sub(r"@(qis|rt)__", r"@__quantum__\1__", text)
 
 
 def test_a_counted_loop_with_arithmetic():
@@ -183,38 +148,36 @@ def test_allocated_qubits_and_returned_results():
     assert_outcomes(from_qir(module(body, flip_if)), {"01": 0.5, "10": 0.5})
 
 
-def branch(instruction):
-    return f"{COIN}br i1 %r, label %then, label %end\nthen:\n{instruction}\nbr label %end\nend:"
-
-
 @pytest.mark.parametrize(
     ("body", "message"),
     [
-        (branch("call void @qis__h__body(ptr null)"), "block then.*h__body.*only Pauli"),
-        (branch("call void @rt__result_record_output(ptr null, ptr @label)"), "be conditioned"),
-        (f"br label %again\nagain:\n{COIN}br i1 %r, label %again, label %end\nend:", "block again"),
+        (branch("call void @rt__result_record_output(ptr null, ptr @label)"), "how many outputs"),
+        (f"br label %again\nagain:\n{COIN}br i1 %r, label %again, label %end\nend:", "max_iter"),
         ("call void @qis__h__body(ptr @label)", "instruction 1.*a qubit must be a pointer"),
         ("call void @rt__result_record_output(ptr @label, ptr null)", "a result must be"),
         ("call void @rt__result_record_output(ptr null, ptr null)", "has not been measured"),
         ("call void @qis__cx__body(ptr null, ptr null)", "twice"),
         ("call void @qis__magic__body(ptr null)", "magic__body.*not supported"),
         ("call void @qis__rz__body(double undef, ptr null)", "must be an angle"),
-        (
-            COIN + "%n = zext i1 %r to i64\ncall void @rt__int_record_output(i64 %n, ptr null)",
-            "order=",
-        ),
-        (
-            COIN + "%a = select i1 %r, double 1.0, double 2.0\n"
-            "call void @qis__rz__body(double %a, ptr null)",
-            "computed from measurement results",
-        ),
+        ("call void @rt__double_record_output(double 0.5, ptr null)", "--order program"),
+        ("call void @rt__fail(ptr null)", "every shot fails"),
+        ("%a = alloca i64\nstore i64 1, ptr %a\nload i8, ptr %a", "another type"),
+        ("%a = bitcast i64 1 to double", "bits of a double"),
+        ("%a = call ptr @create_creg(i64 2)\ncall i1 @get_creg_bit(ptr %a, i64 2)", "no bit 2"),
         ("%a = alloca i64\n%b = getelementptr i64, ptr %a, i64 1\nstore i64 0, ptr %b", "range"),
         ("call void @main()", "too deeply"),
-        ("nonsense", "^line 3: this is not valid QIR"),
-        ("%a = add i64 %a, 1", "not valid QIR"),
     ],
 )
 def test_errors_name_the_place_and_the_cause(body, message):
+    with pytest.raises(ValueError, match=message):
+        read(module(body))
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [("nonsense", "^line 3: this is not valid QIR"), ("%a = add i64 %a, 1", "not valid QIR")],
+)
+def test_what_llvm_refuses_is_a_value_error(body, message):
     with pytest.raises(ValueError, match=message):
         from_qir(module(body))
 
