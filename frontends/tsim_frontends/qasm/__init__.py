@@ -6,43 +6,46 @@ from typing import Any
 import stim
 
 from tsim_core.support.optional import require
+from tsim_frontends.qasm.extended2 import is_extended
+from tsim_frontends.translation.builder import CircuitBuilder
 
 _ORDERS = ("program", "bits")
 _MAX_NESTING = 100
 _STRING_OR_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _ODD_SPACE = re.compile(r"[^\S \n]|[\u200b\ufeff]")
 _TYPOGRAPHY = re.compile("[\u2010-\u2015\u2212\u2018\u2019\u201c\u201d]")
-_VERSION_2 = re.compile(r'\s*(OPENQASM\s+2\b|include\s*"qelib1.inc")')
-_BIT_CONDITION = re.compile(r"\bif\s*\(\s*(!|\w+\s*(\[|!=|\)))")
+_VERSION_2 = re.compile(r'\s*(OPENQASM\s+2\b|include\s*"(qelib1|hqslib1\w*).inc")')
 
 
 def from_qasm(text: str, order: str = "program", max_iterations: int | None = None) -> stim.Circuit:
     if not isinstance(text, str):
         raise TypeError(f"Expected OpenQASM text, but got {type(text).__name__}.")
     _check_order(order)
+    builder = CircuitBuilder(max_iterations)
     require("qiskit", "qasm")
     text = _cleaned(text)
     legacy = _VERSION_2.match(text) is not None
-    # Version 2 can test only whole registers, but people test single bits there too.
-    if legacy and not _BIT_CONDITION.search(text):
+    if legacy and not is_extended(text):
         from tsim_frontends.qasm.version2 import read_version2
 
-        return read_version2(text, order == "bits", max_iterations)
+        return read_version2(text, order == "bits", builder)
     require("openqasm3", "qasm")
     from tsim_frontends.qasm.version3 import read_version3
 
-    return read_version3(text, order == "bits", legacy, max_iterations)
+    return read_version3(text, order == "bits", builder, legacy)
 
 
 def from_qiskit(
-    circuit: Any, order: str = "program", max_iterations: int | None = None
+    circuit: Any, order: str = "program", max_iterations: int | None = None, noise_model: Any = None
 ) -> stim.Circuit:
     _check_order(order)
     if not isinstance(circuit, require("qiskit", "qasm").QuantumCircuit):
         raise TypeError(f"Expected a qiskit.QuantumCircuit, but got {type(circuit).__name__}.")
     from tsim_frontends.qasm.qiskit_circuits import QiskitReader
+    from tsim_frontends.qasm.qiskit_noise import AerNoise
 
-    return QiskitReader(max_iterations).read(circuit, order == "bits")
+    noise = None if noise_model is None else AerNoise(noise_model)
+    return QiskitReader(CircuitBuilder(max_iterations), noise=noise).read(circuit, order == "bits")
 
 
 def _check_order(order: str) -> None:

@@ -2,118 +2,118 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from openqasm3 import ast
 
-from tsim_frontends.qasm import values
-from tsim_frontends.qasm.values import Value
+from tsim_frontends.qasm import symbols
+from tsim_frontends.qasm.classical import integers, operators, values
+from tsim_frontends.qasm.classical.values import Duration, Type, Value
+from tsim_frontends.qasm.symbols import Array, Cell, Qubits, Symbol
 from tsim_frontends.translation.bits import Bit
 from tsim_frontends.translation.builder import check_width
+from tsim_frontends.translation.flow import Flow
 
 Item = TypeVar("Item")
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau}
 _CONSTANTS |= {"euler": math.e, "ℇ": math.e}
-_FUNCTIONS: dict[str, Callable[..., float]] = {
-    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "pow")},
-    **{f"arc{name}": getattr(math, f"a{name}") for name in ("sin", "cos", "tan")},
-    **{"ln": math.log, "floor": math.floor, "ceiling": math.ceil},
-}
-
-
-@dataclass
-class Cell:
-    """A classical variable, or one bit of a register. Aliases share it."""
-
-    value: Any
-    type: ast.ClassicalType
-    is_constant: bool = False
-
-
-@dataclass
-class Qubits:
-    indices: Sequence[int]
-    is_register: bool
-
-
-Symbol = Cell | list[Cell] | Qubits  # a list is a register of bits or an array
+_TYPE_NAMES = {ast.BitType: "bit", ast.BoolType: "bool", ast.IntType: "int", ast.UintType: "uint"}
+_TYPE_NAMES |= {ast.AngleType: "angle", ast.FloatType: "float", ast.ComplexType: "complex"}
+_TYPE_NAMES |= {ast.DurationType: "duration", ast.StretchType: "duration"}
+_PLACES = (ast.Identifier, ast.IndexExpression, ast.IndexedIdentifier, ast.Concatenation)
 
 
 class Evaluator:
-    def __init__(self, legacy: bool) -> None:
-        self.legacy = legacy  # version 2, where all numbers are real
-        constants = {name: Cell(v, ast.FloatType(), True) for name, v in _CONSTANTS.items()}
+    def __init__(self, legacy: bool, flow: Flow) -> None:
+        self.legacy = legacy  # version 2, where the numbers in an angle are all real
+        self.flow = flow
+        constants = {name: symbols.constant(v, Type("float")) for name, v in _CONSTANTS.items()}
         self.globals: ChainMap[str, Symbol] = ChainMap({}, dict(constants))
         self.scope = self.globals
         self.num_qubits = 0
         self.is_physical = False
         self._in_angle = False
 
-    def call(self, node: ast.FunctionCall) -> Any:
-        name = node.name.name
-        if name == "mod" and len(node.arguments) == 2:
-            return values.binary("%", *map(self.value, node.arguments))
-        if name not in _FUNCTIONS:
-            raise ValueError(f"the function '{name}' is not defined.")
-        try:
-            return _FUNCTIONS[name](*map(self.angle, node.arguments))
-        except TypeError:
-            raise ValueError(f"'{name}' has the wrong number of arguments.") from None
+    def call(self, node: ast.FunctionCall) -> Value | None:
+        arguments = [self.value(argument) for argument in node.arguments]
+        return operators.function(node.name.name, arguments, self.flow.decide)
 
     def measure(self, node: ast.QuantumMeasurement) -> Value:
         raise NotImplementedError
 
     def value(self, node: Any) -> Value:
         match node:
-            case ast.IntegerLiteral() | ast.FloatLiteral() | ast.DurationLiteral():
+            case ast.IntegerLiteral() | ast.FloatLiteral():
                 return node.value
+            case _ if isinstance(node, _PLACES):
+                return symbols.read(self.symbol(node), self.flow)
+            case ast.BinaryExpression():
+                return self._binary(node)
+            case ast.UnaryExpression():
+                return operators.unary(node.op.name, self.value(node.expression))
+            case ast.ImaginaryLiteral():
+                return complex(0, node.value)
+            case ast.DurationLiteral():
+                return Duration.of(node.value, node.unit.name)
+            case ast.DurationOf():
+                return Duration(is_known=False)
             case ast.BooleanLiteral():
                 return Bit.of(node.value)
             case ast.BitstringLiteral():
-                return values.as_word(node.value, node.width)
-            case ast.UnaryExpression():
-                return values.unary(node.op.name, self.value(node.expression))
-            case ast.BinaryExpression():
-                return self._binary(node.op.name, self.value(node.lhs), self.value(node.rhs))
+                return values.Sized(Type("bit", node.width), node.value)
             case ast.Cast():
-                return self.converted(self.value(node.argument), node.type)
+                kind = self.type(node.type)
+                with self.in_angle(self._in_angle and kind.name in ("float", "angle")):
+                    return values.converted(self.value(node.argument), kind, self.flow.decide)
             case ast.FunctionCall():
                 if (result := self.call(node)) is None:
                     raise ValueError(f"'{node.name.name}' returns no value.")
                 return result
             case ast.QuantumMeasurement():
                 return self.measure(node)
-            case ast.SizeOf(index=None):
-                return len(self.elements(node.target))
-            case ast.Identifier() | ast.IndexExpression() | ast.IndexedIdentifier():
-                return _read(self.symbol(node))
+            case ast.SizeOf():
+                return self._size(
+                    self.symbol(node.target), self.integer(node.index) if node.index else 0
+                )
         raise ValueError(f"an expression of kind {type(node).__name__} is not supported.")
 
+    @contextmanager
+    def in_angle(self, is_angle: bool) -> Iterator[None]:
+        """Say whether a division of whole numbers that is not exact would be a slip."""
+        outer, self._in_angle = self._in_angle, is_angle
+        try:
+            yield
+        finally:
+            self._in_angle = outer
+
     def integer(self, node: Any) -> int:
-        outer, self._in_angle = self._in_angle, False
-        number = values.as_integer(self.value(node))
-        self._in_angle = outer
-        return number
+        if isinstance(node, ast.IntegerLiteral):
+            return node.value
+        with self.in_angle(False):
+            return integers.known(values.as_integer(self.value(node)), self.flow.decide)
 
     def angle(self, node: Any) -> float:
-        outer, self._in_angle = self._in_angle, True
-        number = float(values.as_number(self.value(node)))
-        self._in_angle = outer
-        return number
+        with self.in_angle(True):
+            return float(values.as_real(self.value(node), self.flow.decide))
 
-    def _binary(self, symbol: str, left: Value, right: Value) -> Value:
-        if symbol == "/" and isinstance(left, int | float):
+    def _binary(self, node: ast.BinaryExpression) -> Value:
+        symbol, left, decide = node.op.name, self.value(node.lhs), self.flow.decide
+        if symbol in ("&&", "||") and values.truth(left) == Bit.of(symbol == "||"):
+            return values.truth(left)
+        right = self.value(node.rhs)
+        if symbol == "/" and self._in_angle and all(map(values.is_integer, (left, right))):
+            top, bottom = (values.as_real(side, decide) for side in (left, right))
             if self.legacy:
-                return values.binary(symbol, float(left), right)
-            if self._in_angle and _truncates(left, right):
+                return top / bottom
+            if bottom and top % bottom:
                 raise ValueError(
-                    f"{left}/{right} divides whole numbers, which OpenQASM 3 rounds to "
-                    f"{values.binary('/', left, right)}. Write {left}.0/{right}."
+                    f"{top}/{bottom} divides whole numbers, which OpenQASM 3 rounds to "
+                    f"{int(top / bottom)}. Write {top}.0/{bottom}."
                 )
-        return values.binary(symbol, left, right)
+        return operators.binary(symbol, left, right, decide)
 
     def width(self, node: Any) -> int:
         width = self.integer(node)
@@ -122,33 +122,10 @@ class Evaluator:
         check_width(width)
         return width
 
-    def converted(self, value: Value, kind: Any) -> Value:
-        """`value` as a variable of type `kind` holds it."""
-        width = self.width(kind.size) if getattr(kind, "size", None) else 0
-        match kind:
-            case ast.BitType() if width:
-                return values.as_word(value, width)
-            case ast.BitType() | ast.BoolType():
-                return values.truth(value)
-            case ast.IntType() | ast.UintType():
-                if not values.is_known(value):
-                    word = values.as_word(value, width)
-                    if isinstance(kind, ast.IntType) and width and word[-1] != Bit.of(0):
-                        raise ValueError(
-                            "a signed value cannot hold measurement results. Use uint."
-                        )
-                    return word
-                number, span = int(values.as_number(value)), 2 ** (width or 64)
-                least = -span // 2 if isinstance(kind, ast.IntType) else 0
-                return (number - least) % span + least
-            case ast.AngleType():
-                turns = values.as_number(value) / math.tau
-                if width:
-                    return math.tau * (round(turns * 2**width) % 2**width) / 2**width
-                return values.as_number(value) % math.tau
-            case ast.FloatType() | ast.DurationType() | ast.StretchType():
-                return float(values.as_number(value))
-        raise ValueError(f"values of type {type(kind).__name__} are not supported.")
+    def type(self, node: Any) -> Type:
+        if (name := _TYPE_NAMES.get(type(node))) is None:
+            raise ValueError(f"values of type {type(node).__name__} are not supported here.")
+        return Type(name, self.width(node.size) if getattr(node, "size", None) else 0)
 
     def symbol(self, node: Any) -> Symbol:
         match node:
@@ -159,7 +136,7 @@ class Evaluator:
                     raise ValueError(f"'{name}' is not defined.")
                 return self.scope[name]
             case ast.IndexExpression():
-                return self._indexed(self.symbol(node.collection), node.index)
+                return self._indexed(self._collection(node.collection), node.index)
             case ast.IndexedIdentifier():
                 symbol = self.symbol(node.name)
                 for index in node.indices:
@@ -171,7 +148,15 @@ class Evaluator:
                     return Qubits([*left.indices, *right.indices], True)
                 if isinstance(left, list) and isinstance(right, list):
                     return left + right
+                if isinstance(left, Array) and isinstance(right, Array):
+                    return Array(left.items + right.items)
         raise ValueError("expected a qubit, a bit or a register.")
+
+    def _collection(self, node: Any) -> Symbol:
+        if isinstance(node, _PLACES):
+            return self.symbol(node)
+        word = operators.with_bits(self.value(node)).word
+        return [symbols.constant(bit, symbols.BIT) for bit in word]
 
     def qubits(self, node: Any) -> Qubits:
         symbol = self.symbol(node)
@@ -186,12 +171,25 @@ class Evaluator:
                 raise ValueError("a loop's range needs a start and an end.")
             step = self.integer(node.step) if node.step else 1
             return range(self.integer(node.start), self.integer(node.end) + _sign(step), step)
-        if isinstance(node, ast.DiscreteSet | ast.ArrayLiteral):
+        if isinstance(node, ast.DiscreteSet):
             return [self.value(element) for element in node.values]
-        symbol = self.symbol(node)
-        if not isinstance(symbol, list):
-            raise ValueError("expected a range, a set, an array or a register of bits.")
-        return [_read(cell) for cell in symbol]
+        return [symbols.read(item, self.flow) for item in _items(self._collection(node))]
+
+    def contents(self, node: Any) -> Any:
+        """The value of an expression, as nested lists if it is an array."""
+        if isinstance(node, ast.ArrayLiteral):
+            return [self.contents(element) for element in node.values]
+        return self._copied(self.symbol(node)) if isinstance(node, _PLACES) else self.value(node)
+
+    def _copied(self, symbol: Symbol) -> Any:
+        if isinstance(symbol, Array):
+            return [self._copied(item) for item in symbol.items]
+        return symbols.read(symbol, self.flow)
+
+    def _size(self, symbol: Symbol, dimension: int) -> int:
+        if dimension < 0 or not isinstance(symbol, list | Array):
+            raise ValueError("sizeof needs an array that has this dimension.")
+        return self._size(_items(symbol)[0], dimension - 1) if dimension else len(_items(symbol))
 
     def _physical_qubit(self, index: int) -> Qubits:
         if self.num_qubits and not self.is_physical:
@@ -201,15 +199,21 @@ class Evaluator:
         return Qubits([index], False)
 
     def _indexed(self, symbol: Symbol, index: Any) -> Symbol:
+        first, *rest = [index] if isinstance(index, ast.DiscreteSet) else index
+        if isinstance(symbol, Array):
+            items, is_many = self._chosen(symbol.items, first)
+            items = [self._indexed(item, rest) for item in items] if rest else items
+            return Array(items) if is_many else items[0]
+        if rest:
+            raise ValueError("this has fewer dimensions than indices.")
         if isinstance(symbol, Qubits) and symbol.is_register:
-            return Qubits(*self._chosen(symbol.indices, index))
-        if isinstance(symbol, Cell) and isinstance(symbol.type, ast.IntType | ast.UintType):
-            width = self.width(symbol.type.size) if symbol.type.size else 64
-            symbol = [Cell(b, ast.BitType(), True) for b in values.as_word(_read(symbol), width)]
-        if not isinstance(symbol, list):
-            raise ValueError("only a register or an array can be indexed.")
-        cells, is_many = self._chosen(symbol, index)
-        return cells if is_many else cells[0]
+            return Qubits(*self._chosen(symbol.indices, first))
+        if not isinstance(symbol, list | Cell):
+            raise ValueError("only a register or an array can be indexed.")  # noqa: TRY004
+        bits, is_many = self._chosen(
+            symbol if isinstance(symbol, list) else symbols.bits_of(symbol), first
+        )
+        return bits if is_many else bits[0]
 
     def _chosen(self, items: Sequence[Item], index: Any) -> tuple[list[Item], bool]:
         def position(node: Any) -> int:
@@ -220,15 +224,15 @@ class Evaluator:
 
         if isinstance(index, ast.DiscreteSet):
             return [items[position(node)] for node in index.values], True
-        if len(index) != 1:
-            raise ValueError("arrays of several dimensions are not supported.")
-        if not isinstance(span := index[0], ast.RangeDefinition):
-            return [items[position(span)]], False
-        step = self.integer(span.step) if span.step else 1
+        if not isinstance(index, ast.RangeDefinition):
+            return [items[position(index)]], False
+        step = self.integer(index.step) if index.step else 1
         first, last = (0, len(items) - 1)[:: _sign(step)]
-        first = position(span.start) if span.start else first
-        last = position(span.end) if span.end else last
-        return [items[k] for k in range(first, last + _sign(step), step)], True
+        first = position(index.start) if index.start else first
+        last = position(index.end) if index.end else last
+        if not (places := range(first, last + _sign(step), step)) and not isinstance(items[0], int):
+            raise ValueError("this slice is empty.")
+        return [items[k] for k in places], True
 
 
 def _sign(step: int) -> int:
@@ -237,17 +241,7 @@ def _sign(step: int) -> int:
     return 1 if step > 0 else -1
 
 
-def _truncates(left: Value, right: Value) -> bool:
-    return isinstance(left, int) and isinstance(right, int) and right != 0 and left % right != 0
-
-
-def _read(symbol: Symbol) -> Value:
-    if isinstance(symbol, Qubits):
-        raise ValueError("expected a classical value, but got qubits.")
-    if isinstance(symbol, list):
-        if not all(isinstance(cell.value, Bit) for cell in symbol):
-            raise ValueError("expected one value, but got an array.")
-        return tuple(cell.value for cell in symbol)
-    if symbol.value is None:
-        raise ValueError("this reads an input or a variable that has no value.")
-    return symbol.value
+def _items(symbol: Symbol) -> Sequence[Symbol]:
+    if not isinstance(symbol, list | Array):
+        raise ValueError("expected a range, a set, an array or a register of bits.")  # noqa: TRY004
+    return symbol if isinstance(symbol, list) else symbol.items

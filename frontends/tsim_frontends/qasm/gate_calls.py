@@ -1,28 +1,45 @@
-"""OpenQASM 3's gate definitions, modifiers and broadcasts, as Qiskit gates."""
+"""OpenQASM 3's gate definitions, modifiers and broadcasts."""
 
-from collections.abc import Iterator, Sequence
+import math
+import warnings
+from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from openqasm3 import ast
-from qiskit.circuit import Gate, QuantumCircuit, library
 
-from tsim_frontends.qasm.expressions import Cell, Evaluator, Qubits, Symbol
-from tsim_frontends.qasm.qiskit_gates import STANDARD, matrix_power
+from tsim_core.support.errors import TsimWarning
+from tsim_frontends.qasm import symbols
+from tsim_frontends.qasm.classical import values
+from tsim_frontends.qasm.classical.values import Type
+from tsim_frontends.qasm.expressions import Evaluator
+from tsim_frontends.qasm.gate_library import library_gate, num_qubits_of
+from tsim_frontends.qasm.qiskit_gates import GateTranslator
+from tsim_frontends.qasm.symbols import Qubits, Symbol
+from tsim_frontends.qasm.unitaries import Composite, Single, Unitary
 from tsim_frontends.translation.builder import check_distinct
 from tsim_frontends.translation.errors import check_length
+from tsim_frontends.translation.steps import Step, placed
 
-_ALIASES = {"U": "u", "CX": "cx", "phase": "p", "cphase": "cp"}
 _MAX_CONTROLS = 100
+_U_UNDER_CONTROL = (
+    "This program controls a U gate, whose global phase then shows. Tsim takes Qiskit's, with "
+    "U(pi, 0, pi) = X. The OpenQASM 3 specification has an extra gphase(theta / 2)."
+)
 
 GateCall = ast.QuantumGate | ast.QuantumPhase
+Angles = tuple[float, ...]
 
 
 class GateCalls:
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
+    def __init__(self, evaluator: Evaluator, subroutines: Container[str]) -> None:
+        self._evaluator, self._subroutines = evaluator, subroutines
+        self._translator = GateTranslator()
         self._definitions: dict[str, ast.QuantumGateDefinition] = {}
-        self._gates: dict[tuple[Any, ...], Gate] = {}  # equal calls share one object
-        self._lengths: dict[int, int] = {}  # of composite gates unrolled, by id
+        self._least_lengths: dict[str, int] = {}
+        self._gates: dict[tuple[Any, ...], Unitary] = {}  # equal calls share one object
+        self._is_u_by_specification = False
+        self._has_warned = False
 
     def define(self, node: ast.QuantumGateDefinition) -> None:
         name = node.name.name
@@ -30,67 +47,105 @@ class GateCalls:
             raise ValueError(f"the gate '{name}' is already defined.")
         self._definitions[name] = node
         self._gates = {key: gate for key, gate in self._gates.items() if key[0] != name}
+        calls = (part.name.name for part in node.body if isinstance(part, ast.QuantumGate))
+        self._least_lengths[name] = sum(self._least_lengths.get(call) or 1 for call in calls)
 
-    def applications(self, node: GateCall) -> Iterator[tuple[Gate, list[int]]]:
-        """The gate with each group of qubits that it is broadcast over."""
+    def steps(self, node: GateCall) -> list[Step]:
+        gate, groups = self._applications(node)
+        check_length(gate.length * len(groups))
+        if gate.shows_u and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(_U_UNDER_CONTROL, TsimWarning, stacklevel=2)
+        return [step for qubits in groups for step in placed(gate.steps, qubits)]
+
+    def _applications(self, node: GateCall) -> tuple[Unitary, list[list[int]]]:
+        """The gate, and each group of qubits that it is broadcast over."""
         if isinstance(node, ast.QuantumPhase):
             name, arguments = "global_phase", [node.argument]
         else:
             name, arguments = node.name.name, node.arguments
-        modifiers = [self._modifier(modifier) for modifier in node.modifiers]
-        gate = self._gate(name, tuple(map(self._evaluator.angle, arguments)), tuple(modifiers))
+        # A control commutes with a power, so the controls can come last.
+        powers = tuple(self._power(m) for m in node.modifiers if "ctrl" not in m.modifier.name)
+        controls = tuple(value for modifier in node.modifiers for value in self._controls(modifier))
+        if len(controls) > _MAX_CONTROLS:
+            raise ValueError(f"a gate may have up to {_MAX_CONTROLS} controls.")
+        angles = tuple(map(self._evaluator.angle, arguments))
         operands = [self._evaluator.qubits(operand) for operand in node.qubits]
-        if isinstance(node, ast.QuantumPhase) and not any("ctrl" in kind for kind, _ in modifiers):
+        gate = self._gate(name, angles, powers).controlled(controls)
+        if isinstance(node, ast.QuantumPhase) and not controls:
             operands = []
         elif len(operands) != gate.num_qubits:
             raise ValueError(f"'{name}' takes {gate.num_qubits} qubits, but got {len(operands)}.")
-        for qubits in _broadcast(operands):
+        groups = _broadcast(operands)
+        for qubits in groups:
             check_distinct(qubits)
-            yield gate, qubits
+        return gate, groups
 
-    def _modifier(self, node: ast.QuantumGateModifier) -> tuple[str, float]:
-        kind, argument = node.modifier.name, node.argument
-        if kind != "pow":
-            return kind, self._evaluator.width(argument) if argument else 1
+    def _controls(self, node: ast.QuantumGateModifier) -> list[int]:
+        if "ctrl" not in node.modifier.name:
+            return []
+        count = self._evaluator.width(node.argument) if node.argument else 1
+        return [int(node.modifier.name == "ctrl")] * count
+
+    def _power(self, node: ast.QuantumGateModifier) -> float:
+        if (argument := node.argument) is None:
+            return -1.0
         # OpenQASM's own standard library writes pow(1/2) for a square root.
         if isinstance(argument, ast.BinaryExpression) and argument.op.name == "/":
-            return kind, self._evaluator.angle(argument.lhs) / self._evaluator.angle(argument.rhs)
-        return kind, self._evaluator.angle(argument)
+            return self._evaluator.angle(argument.lhs) / self._evaluator.angle(argument.rhs)
+        return self._evaluator.angle(argument)
 
-    def _gate(
-        self, name: str, angles: tuple[float, ...], modifiers: tuple[tuple[str, float], ...]
-    ) -> Gate:
-        key = (name, angles, modifiers)
+    def _gate(self, name: str, angles: Angles, powers: Angles = ()) -> Unitary:
+        key = (name, angles, powers, self._is_u_by_specification)
         if key not in self._gates:
-            if modifiers:
-                gate = self._modified(self._gate(name, angles, modifiers[1:]), *modifiers[0])
+            if powers:
+                gate = self._gate(name, angles, powers[1:]).power(powers[0], self._translator)
             elif name in self._definitions:
-                gate = self._defined(self._definitions[name], angles)
+                gate = self._own(name, angles)
             else:
-                gate = _standard(name, angles)
+                gate = self._from_library(name, angles)
             self._gates[key] = gate
         return self._gates[key]
 
-    def _modified(self, gate: Gate, kind: str, amount: float) -> Gate:
-        if kind == "pow" and isinstance(gate, library.GlobalPhaseGate):
-            return library.GlobalPhaseGate(gate.params[0] * amount)
-        if kind == "pow" and not amount.is_integer():
-            return matrix_power(gate, amount)
-        if kind in ("pow", "inv"):
-            base = gate.inverse() if kind == "inv" or amount < 0 else gate
-            count, length = abs(int(amount)), self._lengths.get(id(gate), 1)
-            check_length(count * length)
-            parts = [(base, list(range(gate.num_qubits)))] * count
-            return base if count == 1 else self._composite(kind, gate.num_qubits, parts, length)
-        count = int(amount)
-        if count > _MAX_CONTROLS:
-            raise ValueError(f"a gate may have up to {_MAX_CONTROLS} controls.")
-        return gate.control(count, ctrl_state=(2**count - 1) * (kind == "ctrl"), annotated=False)
+    def _from_library(self, name: str, angles: Angles) -> Unitary:
+        if name in self._subroutines:
+            raise ValueError(
+                f"'{name}' is a subroutine, not a gate. Put all its arguments in parentheses, "
+                f"as in {name}(q)."
+            )
+        if (entry := library_gate(name)) is None:
+            raise ValueError(f"the gate '{name}' is not defined.")
+        _check_angles(name, entry.num_angles, angles)
+        parts = entry.parts(*angles)
+        gates: list[tuple[Unitary, Sequence[int]]]
+        gates = [(Single(gate, self._translator), qubits) for gate, qubits in parts]
+        if name == "U" and self._is_u_by_specification:
+            gates.append((self._gate("global_phase", (angles[0] / 2,)), ()))
+        elif name == "U":
+            gates[0][0].holds_u = math.remainder(angles[0], 4 * math.pi) != 0
+        return gates[0][0] if len(gates) == 1 else Composite(num_qubits_of(parts), gates)
 
-    def _defined(self, node: ast.QuantumGateDefinition, angles: tuple[float, ...]) -> Gate:
+    def _own(self, name: str, angles: Angles) -> Unitary:
+        """A defined gate. One that restates a library gate, with either phase of U, is that."""
+        gate = self._defined(self._definitions[name], angles)
+        entry = library_gate(name) if gate.holds_u and gate.num_qubits <= 2 else None
+        if entry is None or entry.num_angles != len(angles) or name in self._subroutines:
+            return gate
+        self._is_u_by_specification = True
+        other = self._defined(self._definitions[name], angles)
+        self._is_u_by_specification = False
+        known = self._from_library(name, angles)
+        is_known = known.num_qubits == gate.num_qubits and any(
+            np.allclose(known.matrix, reading.matrix, rtol=0, atol=1e-14)
+            for reading in (gate, other)
+        )
+        return known if is_known else gate
+
+    def _defined(self, node: ast.QuantumGateDefinition, angles: Angles) -> Unitary:
         _check_angles(node.name.name, len(node.arguments), angles)
+        check_length(self._least_lengths[node.name.name])
         names: dict[str, Symbol] = {
-            name.name: Cell(angle, ast.FloatType(), True)
+            name.name: symbols.constant(angle, Type("float"))
             for name, angle in zip(node.arguments, angles, strict=True)
         }
         names |= {name.name: Qubits([k], False) for k, name in enumerate(node.qubits)}
@@ -98,57 +153,39 @@ class GateCalls:
         constants = {
             name: symbol
             for name, symbol in evaluator.globals.items()
-            if isinstance(symbol, Cell) and symbol.is_constant
+            if getattr(next(symbols.cells(symbol), None), "is_constant", False)
         }
-        evaluator.scope = type(outer)(names, dict(constants))
-        parts = list(self._body(node.body))
-        evaluator.scope = outer
-        return self._composite(node.name.name, len(node.qubits), parts)
+        evaluator.scope = type(outer)(names, constants)
+        try:
+            parts = list(self._body(node.body))
+        finally:
+            evaluator.scope = outer
+        if any(qubit >= len(node.qubits) for _, qubits in parts for qubit in qubits):
+            raise ValueError("a gate's body may use only the gate's own qubits.")
+        return Composite(len(node.qubits), parts)
 
-    def _body(self, statements: Sequence[Any]) -> Iterator[tuple[Gate, list[int]]]:
-        scope = self._evaluator.scope
+    def _body(self, statements: Sequence[Any]) -> Iterator[tuple[Unitary, list[int]]]:
+        evaluator, scope = self._evaluator, self._evaluator.scope
         for statement in statements:
             if isinstance(statement, GateCall):
-                yield from self.applications(statement)
+                gate, groups = self._applications(statement)
+                yield from ((gate, qubits) for qubits in groups)
             elif isinstance(statement, ast.ForInLoop):
-                elements = self._evaluator.elements(statement.set_declaration)
+                elements = evaluator.elements(statement.set_declaration)
                 check_length(length_of(elements))
+                kind = evaluator.type(statement.type)
                 for element in elements:
-                    counter = Cell(element, statement.type, True)
-                    self._evaluator.scope = scope.new_child({statement.identifier.name: counter})
+                    counter = symbols.constant(values.converted(element, kind, bool), kind)
+                    evaluator.scope = scope.new_child({statement.identifier.name: counter})
                     yield from self._body(statement.block)
-                self._evaluator.scope = scope
+                evaluator.scope = scope
             elif not isinstance(statement, ast.QuantumBarrier):
                 raise ValueError("a gate's body may hold only gates and loops.")
-
-    def _composite(
-        self, name: str, num_qubits: int, parts: list[tuple[Gate, list[int]]], least: int = 1
-    ) -> Gate:
-        length = sum(self._lengths.get(id(part), least) for part, _ in parts)
-        check_length(length)
-        definition = QuantumCircuit(num_qubits)
-        for part, qubits in parts:
-            if any(qubit >= num_qubits for qubit in qubits):
-                raise ValueError("a gate's body may use only the gate's own qubits.")
-            definition.append(part, qubits, copy=False)
-        # Qiskit goes by names when it adds controls, so this must not look like one of its own.
-        gate = Gate(f"defined_{name}_{len(self._lengths)}", num_qubits, [])
-        gate.definition = definition
-        self._lengths[id(gate)] = max(length, 1)
-        return gate
 
 
 def length_of(elements: Sequence[Any]) -> int:
     """As `len`, which overflows on a long range."""
     return len(elements[: 2**40])
-
-
-def _standard(name: str, angles: tuple[float, ...]) -> Gate:
-    model = STANDARD.get(_ALIASES.get(name, name))
-    if not isinstance(model, Gate):
-        raise ValueError(f"the gate '{name}' is not defined.")
-    _check_angles(name, len(model.params), angles)
-    return model.base_class(*angles)
 
 
 def _check_angles(name: str, expected: int, angles: tuple[float, ...]) -> None:

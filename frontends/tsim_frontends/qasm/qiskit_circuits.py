@@ -1,6 +1,7 @@
 """Qiskit circuits into the IR: measurements, classical bits and control flow."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import stim
@@ -8,34 +9,35 @@ from qiskit import circuit as qiskit
 from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
 
-from tsim_frontends.qasm import values
+from tsim_frontends.qasm.classical import operators, values
+from tsim_frontends.qasm.qiskit_expressions import ClassicalState, Wires
 from tsim_frontends.qasm.qiskit_gates import GateTranslator, standard_name
-from tsim_frontends.qasm.values import Value
-from tsim_frontends.translation import bits
+from tsim_frontends.qasm.qiskit_noise import AerNoise, flip_chances
 from tsim_frontends.translation.bits import Bit
 from tsim_frontends.translation.builder import CircuitBuilder
 from tsim_frontends.translation.errors import bounded_nesting, check_length, place
+from tsim_frontends.translation.flow import Flow, Jump
+from tsim_frontends.translation.readout import misread
 from tsim_frontends.translation.steps import Step, placed
 
-Wires = Mapping[Any, int]  # a circuit's qubits and bits, to their indices in the outermost one
-
-_SYMBOLS = {"BIT_AND": "&", "BIT_OR": "|", "BIT_XOR": "^", "LOGIC_AND": "&&", "LOGIC_OR": "||"}
-_SYMBOLS |= {"EQUAL": "==", "NOT_EQUAL": "!=", "LESS": "<", "LESS_EQUAL": "<=", "GREATER": ">"}
-_SYMBOLS |= {"GREATER_EQUAL": ">=", "SHIFT_LEFT": "<<", "SHIFT_RIGHT": ">>"}
-_SYMBOLS |= {"BIT_NOT": "~", "LOGIC_NOT": "!"}
+_JUMPS = {"break_loop": Jump.BREAK, "continue_loop": Jump.CONTINUE}
 
 
 class QiskitReader:
     def __init__(
-        self, max_iterations: int | None, line_of: Callable[[int], int] | None = None
+        self,
+        builder: CircuitBuilder,
+        line_of: Callable[[int], int] | None = None,
+        noise: AerNoise | None = None,
     ) -> None:
         """`line_of` maps an instruction's index to its line, if the circuit was read from text."""
-        self._line_of = line_of
+        self._builder, self._line_of, self._noise = builder, line_of, noise
         self._gates = GateTranslator(unique_names=line_of is not None)
-        self._builder = CircuitBuilder(max_iterations)
-        self._bits: list[Bit] = []
-        self._variables: dict[expr.Var, Value] = {}
+        self._flow = Flow(builder, values.merged)
+        self._reported: list[Bit] = []  # each measurement, after its readout error
+        self._last_reported: dict[int, int] = {}  # by classical bit
         self._repeats = 1
+        self._open_loops = 0
 
     def read(self, circuit: qiskit.QuantumCircuit, by_bits: bool) -> stim.Circuit:
         def describe() -> str:
@@ -43,136 +45,137 @@ class QiskitReader:
             qubits = ", ".join(str(wires[qubit]) for qubit in instruction.qubits)
             return f"{at}, {_name(instruction.operation)} on qubits [{qubits}]"
 
-        self._bits = [bits.ZERO] * circuit.num_clbits
-        wires = _wires(circuit, range(circuit.num_qubits), range(circuit.num_clbits))
+        circuit = self._noise.with_passes(circuit) if self._noise else circuit
+        self._state = ClassicalState(circuit.num_clbits, self._flow)
+        wires = self._entered(circuit, range(circuit.num_qubits), range(circuit.num_clbits))
         with bounded_nesting(), place(describe):
+            length = 0
+            for index, instruction in enumerate(circuit.data if self._line_of else []):  # noqa: B007
+                length += self._length(instruction)
+                check_length(length)
             for index, instruction in enumerate(circuit.data):  # noqa: B007
                 try:
                     self._instruction(instruction, wires)
                 except QiskitError as error:
                     raise ValueError(error.message) from error
-        return self._builder.layered_circuit(circuit.num_qubits, self._bits if by_bits else None)
+        outputs = [cell.value for cell in self._state.bits] if by_bits else self._reported
+        return self._builder.layered_circuit(circuit.num_qubits, outputs)
 
-    def _block(
+    def _length(self, instruction: qiskit.CircuitInstruction) -> int:
+        """In OpenQASM 2, where each of a few lines can double the one before."""
+        if instruction.is_control_flow():
+            return sum(map(self._length, instruction.operation.blocks[0].data))
+        if instruction.is_standard_gate() or instruction.name in ("measure", "barrier"):
+            return 1
+        return self._gates.length(instruction.operation)
+
+    def _entered(
         self, block: qiskit.QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int]
-    ) -> None:
-        wires = _wires(block, qubits, clbits)
+    ) -> Wires:
+        for variable in block.iter_declared_vars():
+            self._state.declare(variable)
+        return dict(zip([*block.qubits, *block.clbits], [*qubits, *clbits], strict=True))
+
+    def _block(self, qubits: list[int], clbits: list[int], block: qiskit.QuantumCircuit) -> None:
+        wires = self._entered(block, qubits, clbits)
         for instruction in block.data:
             self._instruction(instruction, wires)
-
-    def _branch(self, condition: Bit, block: Any, qubits: list[int], clbits: list[int]) -> None:
-        with self._builder.only_if(condition):
-            if block is not None and self._builder.condition != bits.ZERO:
-                self._block(block, qubits, clbits)
 
     def _instruction(self, instruction: qiskit.CircuitInstruction, wires: Wires) -> None:
         operation = instruction.operation
         qubits = [wires[qubit] for qubit in instruction.qubits]
         clbits = [wires[clbit] for clbit in instruction.clbits]
         if standard_name(operation) == "measure":
-            self._bits[clbits[0]] = self._builder.measure(Step("M", tuple(qubits)))
+            self._add_errors(operation, qubits)
+            self._measure(qubits[0], clbits[0])
         elif isinstance(operation, qiskit.Barrier):
             self._builder.barrier(qubits)
+            self._add_errors(operation, qubits)
         elif isinstance(operation, qiskit.Store):
-            self._store(operation.lvalue, self._value(operation.rvalue, wires), wires)
+            value = partial(self._state.value, operation.rvalue, wires)
+            self._flow.in_cases(lambda: self._state.store(operation.lvalue, value(), wires))
         elif isinstance(operation, qiskit.ControlFlowOp):
-            self._control_flow(operation, qubits, clbits, wires)
+            self._control_flow(operation, partial(self._block, qubits, clbits), wires)
         elif isinstance(operation, qiskit.BreakLoopOp | qiskit.ContinueLoopOp):
-            raise ValueError(f"{operation.name} is not supported.")
-        elif clbits and getattr(operation, "definition", None) is not None:
-            self._block(operation.definition, qubits, clbits)
+            if not self._open_loops:
+                raise ValueError("this is outside any loop.")
+            self._flow.jump(_JUMPS[operation.name])
+        elif operation.name == "roerror":
+            self._misread(clbits[0], *flip_chances(operation.params))
         else:
-            self._builder.add(placed(self._gates.steps(operation), qubits))
+            if clbits and getattr(operation, "definition", None) is not None:
+                self._block(qubits, clbits, operation.definition)
+            else:
+                self._builder.add(placed(self._gates.steps(operation), qubits))
+            self._add_errors(operation, qubits)
 
-    def _control_flow(
-        self, operation: Any, qubits: list[int], clbits: list[int], wires: Wires
-    ) -> None:
+    def _add_errors(self, operation: Any, qubits: list[int]) -> None:
+        for error in self._noise.errors(operation, qubits) if self._noise else ():
+            self._builder.add(placed(self._gates.steps(error), qubits))
+
+    def _measure(self, qubit: int, clbit: int) -> None:
+        raised, lowered = self._noise.readout(qubit) if self._noise else (0, 0)
+        is_even = raised == lowered
+        result = self._builder.measure(Step("M", (qubit,), (raised,) if is_even and raised else ()))
+        self._flow.assign(self._state.bits[clbit], result)
+        self._last_reported[clbit] = len(self._reported)
+        self._reported.append(result)
+        if not is_even:
+            self._misread(clbit, raised, lowered)
+
+    def _misread(self, clbit: int, raised: float, lowered: float) -> None:
+        cell = self._state.bits[clbit]
+        flip = cell.value ^ misread(self._builder, cell.value, raised, lowered)
+        if (last := self._last_reported.get(clbit)) is not None:
+            if self._reported[last] != cell.value:
+                raise ValueError("a readout error must follow its measurement, in the same block.")
+            self._reported[last] ^= flip
+        self._flow.assign(cell, cell.value ^ flip)
+
+    def _control_flow(self, operation: Any, run: Callable[[Any], None], wires: Wires) -> None:
+        def test() -> Bit:
+            return values.truth(self._state.value(operation.condition, wires))
+
+        def matches(target: values.Value, labels: Sequence[Any]) -> Bit:
+            if qiskit.CASE_DEFAULT in labels:
+                return Bit.of(1)
+            return operators.is_among(target, map(int, labels), self._flow.decide)
+
         if isinstance(operation, qiskit.IfElseOp):
-            condition = values.truth(self._value(operation.condition, wires))
-            for taken, block in zip((condition, ~condition), operation.params, strict=True):
-                self._branch(taken, block, qubits, clbits)
+            self._flow.branch(
+                self._flow.evaluated(test), *(partial(run, b) for b in operation.blocks)
+            )
         elif isinstance(operation, qiskit.SwitchCaseOp):
-            target, unmatched = self._value(operation.target, wires), bits.ONE
-            for labels, block in operation.cases_specifier():
-                matches = unmatched
-                if qiskit.CASE_DEFAULT not in labels:
-                    tests = (values.truth(values.binary("==", target, int(v))) for v in labels)
-                    matches = bits.parity_of(tests)
-                unmatched ^= matches
-                self._branch(matches, block, qubits, clbits)
-        elif isinstance(operation, qiskit.ForLoopOp):
-            self._loop(operation, qubits, clbits)
+            target = self._flow.evaluated(partial(self._state.value, operation.target, wires))
+            cases = operation.cases_specifier()
+            self._flow.switch((partial(matches, target, k), partial(run, b)) for k, b in cases)
         elif isinstance(operation, qiskit.BoxOp):
-            self._block(operation.body, qubits, clbits)
+            run(operation.body)
         else:
-            raise ValueError("a loop that ends on a measurement result is not supported.")
+            self._open_loops += 1
+            if isinstance(operation, qiskit.ForLoopOp):
+                self._flow.catch(Jump.BREAK, partial(self._rounds, operation, run))
+            else:
+                self._flow.loop(test, partial(run, operation.blocks[0]))
+            self._open_loops -= 1
 
-    def _loop(self, operation: qiskit.ForLoopOp, qubits: list[int], clbits: list[int]) -> None:
+    def _rounds(self, operation: qiskit.ForLoopOp, run: Callable[[Any], None]) -> None:
+        def one_round(index: int) -> None:
+            if isinstance(variable, expr.Var):
+                self._state.declare(variable)
+                self._state.store(variable, index, {})
+            is_used = isinstance(variable, qiskit.Parameter) and variable in body.parameters
+            run(body.assign_parameters({variable: index}) if is_used else body)
+
         indices, variable, body = operation.params
         outer = self._repeats
         self._repeats *= len(indices)
-        check_length(self._repeats * max(len(body.data), 1))
-        for index in indices:
-            if isinstance(variable, expr.Var):
-                self._variables[variable] = index
-            is_used = isinstance(variable, qiskit.Parameter) and variable in body.parameters
-            self._block(
-                body.assign_parameters({variable: index}) if is_used else body, qubits, clbits
-            )
-        self._repeats = outer
-
-    def _value(self, node: Any, wires: Wires) -> Value:
-        if isinstance(node, tuple):
-            return values.binary("==", self._value(node[0], wires), int(node[1]))
-        if isinstance(node, qiskit.Clbit):
-            return self._bits[wires[node]]
-        if isinstance(node, qiskit.ClassicalRegister):
-            return tuple(self._bits[wires[clbit]] for clbit in node)
-        if isinstance(node, expr.Var) and not node.standalone:
-            return self._value(node.var, wires)
-        if isinstance(node, expr.Var):
-            if node not in self._variables:
-                raise ValueError(f"the variable {node.name} has no value.")
-            return self._variables[node]
-        if isinstance(node, expr.Value) and isinstance(node.value, int):
-            return _typed(int(node.value), node.type)
-        if isinstance(node, expr.Cast):
-            return _typed(self._value(node.operand, wires), node.type)
-        if isinstance(node, expr.Index):
-            word, index = self._value(node.target, wires), self._value(node.index, wires)
-            return values.as_word(values.binary(">>", values.as_word(word), index))[0]
-        if isinstance(node, expr.Unary) and node.op.name in _SYMBOLS:
-            return values.unary(_SYMBOLS[node.op.name], self._value(node.operand, wires))
-        if isinstance(node, expr.Binary) and node.op.name in _SYMBOLS:
-            sides = (self._value(side, wires) for side in (node.left, node.right))
-            return values.binary(_SYMBOLS[node.op.name], *sides)
-        raise ValueError(f"the classical expression {node} is not supported.")
-
-    def _store(self, target: Any, value: Value, wires: Wires) -> None:
-        if not isinstance(target, expr.Var):
-            raise ValueError("a store to part of a variable is not supported.")
-        word = values.as_word(_typed(value, target.type))
-        if self._builder.condition != bits.ONE:
-            old = values.as_word(self._value(target, wires))
-            word = tuple(map(self._builder.condition.select, word, old))
-        if target.standalone:
-            self._variables[target] = word
-            return
-        clbits = [target.var] if isinstance(target.var, qiskit.Clbit) else target.var
-        for clbit, bit in zip(clbits, word, strict=True):
-            self._bits[wires[clbit]] = bit
-
-
-def _typed(value: Value, kind: Any) -> Value:
-    if isinstance(kind, qiskit.classical.types.Uint):
-        return values.as_word(value, kind.width)
-    if isinstance(kind, qiskit.classical.types.Bool):
-        return values.truth(value)
-    raise ValueError(f"classical values of type {kind} are not supported.")
-
-
-def _wires(circuit: qiskit.QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int]) -> Wires:
-    return dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
+        try:
+            check_length(self._repeats * max(len(body.data), 1))
+            for index in indices:
+                self._flow.catch(Jump.CONTINUE, partial(one_round, int(index)))
+        finally:
+            self._repeats = outer
 
 
 def _name(operation: Any) -> str:

@@ -7,13 +7,14 @@ from typing import Any
 from qiskit.circuit import AnnotatedOperation, ControlledGate, Gate, annotated_operation, library
 from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 
+from tsim_frontends.qasm.qiskit_noise import channel_steps, is_channel
 from tsim_frontends.translation import steps, synthesis
 from tsim_frontends.translation.errors import check_length
-from tsim_frontends.translation.steps import Step, half_turns, named, rotation
+from tsim_frontends.translation.steps import Step, gate_data, half_turns, named, rotation
 
 STANDARD = library.get_standard_gate_name_mapping()
 
-_MAX_CHECKED_STEPS = 200  # in a definition whose matrix is tested for being Clifford
+MAX_CHECKED_STEPS = 200  # in a definition whose matrix is tested for being Clifford
 _STIM_NAMES = {"id": "I", "sdg": "S_DAG", "tdg": "T_DAG", "sx": "SQRT_X", "sxdg": "SQRT_X_DAG"}
 _STIM_NAMES |= {"dcx": "SWAPCX", "reset": "R", "delay": "I"}
 _STIM_NAMES |= {name: name.upper() for name in "x y z h s t cx cy cz swap iswap".split()}  # noqa: SIM905
@@ -33,6 +34,7 @@ class GateTranslator:
         self._unique_names = unique_names  # whether a name and angles identify a user's gate
         self._known: dict[Hashable, tuple[list[Step], object]] = {}
         self._unrolled: dict[int, int] = {}  # by the id of known steps: their number unsimplified
+        self._lengths: dict[str, int] = {}
 
     def steps(self, operation: Any) -> list[Step]:
         name = standard_name(operation)
@@ -44,10 +46,21 @@ class GateTranslator:
             self._known[key] = (self._translate(operation, name), operation)
         return self._known[key][0]
 
+    def length(self, operation: Any) -> int:
+        """About how many steps a gate has, judged by its name, without spelling them out."""
+        if operation.name not in self._lengths:
+            is_own = not standard_name(operation) and operation.definition is not None
+            parts = operation.definition.data if is_own else []
+            inner = sum(self.length(part.operation) for part in parts if part.name != "barrier")
+            self._lengths[operation.name] = max(inner if is_own else len(self.steps(operation)), 1)
+        return self._lengths[operation.name]
+
     def _translate(self, operation: Any, name: str | None) -> list[Step]:
         qubits = range(operation.num_qubits)
         if name and (direct := _standard_steps(name, operation.params, qubits)) is not None:
             return direct
+        if is_channel(operation):
+            return channel_steps(operation)
         if isinstance(operation, AnnotatedOperation):
             return self.steps(_with_modifiers(operation))
         if isinstance(operation, Clifford):
@@ -79,7 +92,7 @@ class GateTranslator:
         length = sum(self._unrolled.get(id(inner), len(inner)) for inner, _ in parts)
         check_length(length)
         found = [step for inner, qubits in parts for step in steps.placed(inner, qubits)]
-        if length <= _MAX_CHECKED_STEPS and all(step.name != "R" for step in found):
+        if length <= MAX_CHECKED_STEPS and all(gate_data(s.name).is_unitary for s in found):
             found = synthesis.kept_clifford(
                 found, operation.num_qubits, lambda: Operator(definition).reverse_qargs().data
             )
@@ -138,21 +151,23 @@ def _as_pauli_sum(total: Any) -> SparsePauliOp:
 
 
 def _with_modifiers(operation: AnnotatedOperation) -> Gate:
-    gate = operation.base_op
-    if isinstance(gate, AnnotatedOperation):
-        gate = _with_modifiers(gate)
-    for modifier in operation.modifiers:
+    """The controls come last, since Qiskit's inverse of a controlled `cu` loses its phase."""
+    gate, modifiers = operation, []
+    while isinstance(gate, AnnotatedOperation):
+        gate, modifiers = gate.base_op, gate.modifiers + modifiers
+    for modifier in modifiers:
         if isinstance(modifier, annotated_operation.InverseModifier):
             gate = gate.inverse()
-        elif isinstance(modifier, annotated_operation.ControlModifier):
+        elif isinstance(modifier, annotated_operation.PowerModifier):
+            gate = _matrix_power(gate, number(modifier.power))
+    for modifier in modifiers:
+        if isinstance(modifier, annotated_operation.ControlModifier):
             count, state = modifier.num_ctrl_qubits, modifier.ctrl_state
             gate = gate.control(count, ctrl_state=state, annotated=False)
-        else:
-            gate = matrix_power(gate, number(modifier.power))
     return gate
 
 
-def matrix_power(gate: Gate, exponent: float) -> Gate:
+def _matrix_power(gate: Gate, exponent: float) -> Gate:
     synthesis.check_matrix_size(gate.num_qubits)
     return library.UnitaryGate(synthesis.power(Operator(gate).data, exponent))
 

@@ -2,24 +2,28 @@
 
 import re
 from bisect import bisect_right
+from collections.abc import Callable
+from functools import partial
 
 import stim
 from qiskit import QuantumCircuit, qasm2
 from qiskit.exceptions import QiskitError
 
 from tsim_frontends.qasm.qiskit_circuits import QiskitReader
-from tsim_frontends.translation.builder import check_width
+from tsim_frontends.translation.builder import CircuitBuilder, check_width
 
-_GATE_DEFINITION = re.compile(r"\bgate\s+(\w+)")
+_OWN_NAME = re.compile(r"\b(?:gate|qreg|creg)\s+(\w+)")
 _REGISTER_SIZE = re.compile(r"\b[qc]reg\s+\w+\s*\[\s*(\d+)")
 _ERROR_PLACE = re.compile(r"<input>:(\d+),\d+: ")
 
 
-def read_version2(text: str, by_bits: bool, max_iterations: int | None) -> stim.Circuit:
+def read_version2(text: str, by_bits: bool, builder: CircuitBuilder) -> stim.Circuit:
     _check_parser_limits(text)
-    return QiskitReader(max_iterations, lambda index: _line_of(text, index)).read(
-        _load(text), by_bits
-    )
+    # Qiskit's extra gates would override a program's own gate or register of the same name.
+    taken = set(_OWN_NAME.findall(text))
+    gates = list(qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
+    load = partial(_load, gates=[gate for gate in gates if gate.name not in taken])
+    return QiskitReader(builder, partial(_line_of, text, load)).read(load(text), by_bits)
 
 
 def _check_parser_limits(text: str) -> None:
@@ -29,13 +33,10 @@ def _check_parser_limits(text: str) -> None:
         raise ValueError(f"line {_line_at(text, found.end())}: this number is too large.")
 
 
-def _load(text: str) -> QuantumCircuit:
-    # Qiskit would let these override a program's own gate of the same name.
-    defined = set(_GATE_DEFINITION.findall(text))
-    legacy = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
+def _load(text: str, gates: list[qasm2.CustomInstruction]) -> QuantumCircuit:
     try:
         return qasm2.loads(
-            text, custom_instructions=legacy, custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL
+            text, custom_instructions=gates, custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL
         )
     except QiskitError as error:
         raise ValueError(_ERROR_PLACE.sub(r"line \1: ", error.message)) from error
@@ -47,12 +48,12 @@ def _line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def _line_of(text: str, index: int) -> int:
+def _line_of(text: str, load: Callable[[str], QuantumCircuit], index: int) -> int:
     """The line of an instruction. Qiskit keeps none, so find the shortest prefix that has it."""
     ends, depth = [], 0
     for found in re.finditer(r"[{};]", text):
         depth += {"{": 1, "}": -1, ";": 0}[found[0]]
         if depth == 0:
             ends.append(found.end())
-    statement = bisect_right(ends, index, key=lambda end: len(_load(text[:end]).data))
+    statement = bisect_right(ends, index, key=lambda end: len(load(text[:end]).data))
     return _line_at(text, ends[statement])

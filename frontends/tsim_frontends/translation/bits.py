@@ -16,6 +16,7 @@ from weakref import WeakValueDictionary
 _MAX_PAIRS = 4096  # of terms that one AND multiplies, which takes about a millisecond
 _MAX_FACTORS = 1024  # in all terms together: enough for any function of eight results
 _MAX_ORIGIN_SIZE = 50  # keeps a formula well inside the IR's limit on nesting
+_MAX_UNSEALED_TERMS = 8  # any function of three results
 
 
 class Product:
@@ -167,6 +168,13 @@ def _expanded(left: Bit, right: Bit) -> frozenset[Term] | None:
                 terms.add(term)
     is_short = sum(map(len, terms)) <= _MAX_FACTORS or (left.is_parity and right.is_parity)
     return frozenset(terms) if is_short else None
+
+
+def sealed(bit: Bit) -> Bit:
+    """A long bit as one variable. It folds no more, but what is made of it stays short."""
+    if len(bit.terms) <= _MAX_UNSEALED_TERMS or bit.is_parity:
+        return bit
+    return Bit(frozenset([frozenset([Product.of(bit, ONE)])]))
 
 
 def all_of(bits: Iterable[Bit]) -> Bit:

@@ -37,7 +37,8 @@ class Formulas:
                     unwritten.add(product)
                     stack += [product.left, product.right]
         for product in sorted(unwritten, key=_order):
-            formula = _joined("&", [self._formula(product.left), self._formula(product.right)])
+            sides = [side for side in (product.left, product.right) if side != ONE]
+            formula = _joined("&", list(map(self._formula, sides)))
             if formula.size > _MAX_SIZE or formula.depth > _MAX_DEPTH:
                 formula = _result(self._note(formula.condition))
             self._products[product] = formula

@@ -189,9 +189,7 @@ def test_cirqs_classical_control(version):
 
 REFUSED = {
     "while (c[0]) { c[0] = measure q[0]; }": "ends on a measurement",
-    "for int i in [0:1] { if (c[0]) break; x q[2]; }": "'break' cannot be conditioned",
-    "int n = 0; if (c[0]) n = 1;": "only bits can be assigned",
-    "rz(pi * int(c[0])) q[2];": "does not depend on a measurement",
+    "let r = q[uint[1](c[0])];": "does not depend on a measurement",
     "input float alpha; rz(alpha) q[0];": "has no value",
     "rz(1/2 * pi) q[0];": r"Write 1\.0/2",
     "rz(2.0 ^ 2) q[0];": "A power is written",
@@ -219,7 +217,6 @@ REFUSED = {
     "def f(qubit a) { } f(q);": "takes 1 qubits",
     "break;": "outside loop",
     "pragma noise bit_flip(0.1) q[0]": "Pragma is not supported",
-    "int[2] n = c;": "Use uint",
     "for int i in [0:0:1] x q;": "must not be 0",
     "h q[0] h q[1];": "unexpected 'h'",
     "h q[0]; ?": "token recognition",
