@@ -13,11 +13,20 @@ class FormatMethods(CircuitBase):
     """Conversion to and from other formats."""
 
     @classmethod
-    def from_qasm(cls, text: str, *, order: Literal["program", "bits"] = "program") -> Self:
+    def from_qasm(
+        cls,
+        text: str,
+        *,
+        order: Literal["program", "bits"] = "program",
+        max_iterations: int | None = None,
+    ) -> Self:
         """Read an OpenQASM 2 or 3 program. Qubits are numbered in the order of declaration.
 
         With `order="program"` a shot holds every measurement, in the order they happen. With
         `order="bits"` it holds the last value of every classical bit, in the order of declaration.
+
+        A loop that only a measurement result can end needs `max_iterations`. A shot then has one
+        more bit at its end, and the circuit one detector: 1 if the loop was cut off there.
 
         >>> import tsim
         >>> print(tsim.Circuit.from_qasm("OPENQASM 3; qubit q; bit c; rz(pi/8) q; c = measure q;"))
@@ -27,11 +36,20 @@ class FormatMethods(CircuitBase):
         """
         from tsim_frontends.qasm import from_qasm
 
-        return cls._from_ir(from_qasm(text, order))
+        return cls._from_ir(from_qasm(text, order, max_iterations))
 
     @classmethod
-    def from_qiskit(cls, circuit: Any, *, order: Literal["program", "bits"] = "program") -> Self:
-        """Read a `qiskit.QuantumCircuit`. `order` is as for `from_qasm`.
+    def from_qiskit(
+        cls,
+        circuit: Any,
+        *,
+        order: Literal["program", "bits"] = "program",
+        max_iterations: int | None = None,
+        noise_model: Any = None,
+    ) -> Self:
+        """Read a `qiskit.QuantumCircuit`. `order` and `max_iterations` are as for `from_qasm`.
+
+        `noise_model` is a `qiskit_aer.noise.NoiseModel`, whose errors go where Aer puts them.
 
         >>> import qiskit, tsim
         >>> program = qiskit.QuantumCircuit(1)
@@ -41,7 +59,7 @@ class FormatMethods(CircuitBase):
         """
         from tsim_frontends.qasm import from_qiskit
 
-        return cls._from_ir(from_qiskit(circuit, order))
+        return cls._from_ir(from_qiskit(circuit, order, max_iterations, noise_model))
 
     @classmethod
     def from_cirq(cls, circuit: "cirq.AbstractCircuit") -> Self:
