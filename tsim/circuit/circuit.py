@@ -2,7 +2,7 @@
 
 import copy
 import os
-from typing import IO, Any, Self, cast
+from typing import IO, Any, Literal, Self, cast
 
 import stim
 
@@ -83,10 +83,18 @@ class Circuit(
         return cls._from_ir(circuit_ir(stim_circuit).copy())
 
     @classmethod
-    def from_file(cls, file: File | None = None, *, filename: File | None = None) -> Self:
+    def from_file(
+        cls,
+        file: File | None = None,
+        *,
+        filename: File | None = None,
+        order: Literal["program", "bits", "recorded"] | None = None,
+        max_iterations: int | None = None,
+    ) -> Self:
         """The circuit in a Stim, OpenQASM, QIR or Cirq JSON file, given by its path or open.
 
-        `filename` is another name for `file`.
+        `filename` is another name for `file`. `order` and `max_iterations` are as for `from_qasm`,
+        `from_qir` and `from_cirq`, and each format keeps its own default.
 
         >>> import io, tsim
         >>> print(tsim.Circuit.from_file(io.StringIO("t 0")))
@@ -95,17 +103,20 @@ class Circuit(
         if (file is None) == (filename is None):
             raise TypeError("from_file takes one path or open file.")
         file = filename if file is None else file
+        options = files.ReaderOptions(order, max_iterations)
         if isinstance(file, str | os.PathLike):
-            return cls._from_content(read_whole(file), os.fspath(file))
+            return cls._from_content(read_whole(file), os.fspath(file), options)
         if file is None or not hasattr(file, "read"):
             raise ValueError(f"Don't know how to read from {file!r}. Give a path or an open file.")
         name = getattr(file, "name", None)
-        return cls._from_content(file.read(), name if isinstance(name, str) else None)
+        return cls._from_content(file.read(), name if isinstance(name, str) else None, options)
 
     @classmethod
-    def _from_content(cls, content: bytes | str, name: str | None) -> Self:
+    def _from_content(
+        cls, content: bytes | str, name: str | None, options: files.ReaderOptions
+    ) -> Self:
         data = content.encode() if isinstance(content, str) else content
-        circuit = cls._from_ir(files.read_bytes(data, name))
+        circuit = cls._from_ir(files.read_bytes(data, name, options))
         circuit._source = Source(data, name)
         return circuit
 

@@ -62,8 +62,12 @@ class FormatMethods(CircuitBase):
         return cls._from_ir(from_qiskit(circuit, order, max_iterations, noise_model))
 
     @classmethod
-    def from_cirq(cls, circuit: "cirq.AbstractCircuit") -> Self:
+    def from_cirq(
+        cls, circuit: "cirq.AbstractCircuit", *, max_iterations: int | None = None
+    ) -> Self:
         """Read a Cirq circuit. Qubits are numbered in sorted order, and TICKs part the moments.
+
+        `max_iterations` bounds each `repeat_until`, as it bounds a loop in `from_qasm`.
 
         >>> import cirq, tsim
         >>> q = cirq.LineQubit(0)
@@ -74,16 +78,21 @@ class FormatMethods(CircuitBase):
         """
         from tsim_frontends.cirq import from_cirq
 
-        return cls._from_ir(from_cirq(circuit))
+        return cls._from_ir(from_cirq(circuit, max_iterations))
 
     @classmethod
     def from_qir(
-        cls, program: str | bytes, *, order: Literal["recorded", "program"] = "recorded"
+        cls,
+        program: str | bytes,
+        *,
+        order: Literal["recorded", "program"] = "recorded",
+        max_iterations: int | None = None,
     ) -> Self:
         """Read a QIR program from its LLVM text or bitcode.
 
         With `order="recorded"` a shot holds the outputs that the program records, in that order.
         With `order="program"`, or if it records none, a shot holds every measurement.
+        `max_iterations` is as for `from_qasm`.
 
         >>> import tsim
         >>> print(tsim.Circuit.from_qir('''
@@ -96,7 +105,7 @@ class FormatMethods(CircuitBase):
         """
         from tsim_frontends.qir import from_qir
 
-        return cls._from_ir(from_qir(program, order))
+        return cls._from_ir(from_qir(program, order, max_iterations))
 
     def to_cirq(self) -> "cirq.Circuit":
         """The same circuit in Cirq, with loops unrolled. Measurement k has the key `str(k)`.

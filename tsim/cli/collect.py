@@ -10,7 +10,7 @@ from typing import Any
 import sinter
 import stim
 
-from tsim.cli.common import load_circuit, shot_count
+from tsim.cli.common import add_reader_arguments, load_circuit, shot_count
 from tsim.cli.streams import ReaderLeft, discard_standard_output
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.support.options import ENGINES, STRATEGIES
@@ -53,6 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="EXPRESSION",
         help="Python, of path and circuit; 'auto' reads names such as d=3,p=0.001.stim",
     )
+    add_reader_arguments(parser)
 
     group = parser.add_argument_group("postselection")
     add = group.add_mutually_exclusive_group().add_argument
@@ -145,7 +146,7 @@ def _tasks(args: argparse.Namespace) -> Iterator[sinter.Task]:
         )
 
     for path in args.circuits:
-        circuit = load_circuit(path)
+        circuit = load_circuit(path, args)
         if not circuit.num_observables:
             warnings.warn(f"{path} has no observables, so no shot is an error.", stacklevel=1)
         try:

@@ -14,12 +14,14 @@ from tsim.circuit import Circuit
 from tsim_core.support.options import ENGINES, STRATEGIES
 from tsim_frontends.atomic_file import atomic_file
 from tsim_frontends.encodings import decode
+from tsim_frontends.files import ORDERS, ReaderOptions
+from tsim_frontends.whole_file import read_whole
 
 _MAX_COUNT = Decimal(10) ** 30
 
 
 def add_circuit_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add `--in` and `--noise`, which `read_circuit` reads."""
+    """Add the flags that `read_circuit` reads."""
     parser.add_argument(
         "--in", dest="input", metavar="FILE", help="the circuit (default: standard input)"
     )
@@ -28,19 +30,41 @@ def add_circuit_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MODEL",
         help="add noise, such as uniform:0.001 or si1000:0.001,loss=0.002",
     )
+    add_reader_arguments(parser)
+
+
+def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `reader_options` reads."""
+    group = parser.add_argument_group("reading OpenQASM, QIR and Cirq")
+    group.add_argument(
+        "--order",
+        choices=tuple(ORDERS),
+        help="a shot holds every measurement (program), OpenQASM's classical bits (bits), "
+        "or QIR's outputs (recorded, its default)",
+    )
+    group.add_argument(
+        "--max_iterations",
+        type=shot_count,
+        metavar="N",
+        help="cut off loops that end on a result; a last bit and detector mark such shots",
+    )
+
+
+def reader_options(args: argparse.Namespace) -> ReaderOptions:
+    return ReaderOptions(args.order, args.max_iterations)
 
 
 def read_circuit(args: argparse.Namespace) -> Circuit:
     """The circuit that `--in` names, in any format, with the noise of `--noise`."""
-    circuit = load_circuit(args.input)
+    circuit = load_circuit(args.input, args)
     return circuit.with_noise(args.noise) if args.noise else circuit
 
 
-def load_circuit(path: str | None) -> Circuit:
+def load_circuit(path: str | None, args: argparse.Namespace) -> Circuit:
     """The circuit in the file `path`, or on standard input."""
     if path is None or path == "-":
-        return Circuit._from_content(read_standard_input(), "standard input")
-    return Circuit.from_file(path)
+        return Circuit._from_content(read_standard_input(), "standard input", reader_options(args))
+    return Circuit._from_content(read_whole(path), path, reader_options(args))
 
 
 def read_standard_input() -> bytes:

@@ -56,7 +56,7 @@ def _read_circuit_or_model(args: argparse.Namespace) -> Circuit | stim.DetectorE
         data, source = read_whole(args.input), args.input
     if _MODEL_LINE.search(data):
         return common.parse_error_model(data, source)
-    circuit = Circuit._from_content(data, source)
+    circuit = Circuit._from_content(data, source, common.reader_options(args))
     return circuit.with_noise(args.noise) if args.noise else circuit
 
 

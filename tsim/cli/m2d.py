@@ -12,6 +12,7 @@ from tsim_frontends.atomic_file import check_distinct
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--circuit", metavar="FILE", required=True, help="the circuit")
+    common.add_reader_arguments(parser)
     parser.add_argument(
         "--in", dest="input", metavar="FILE", help="the measurements (default: standard input)"
     )
@@ -35,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     check_distinct(args.out or "-", args.obs_out)
     if [args.circuit, args.input or "-", args.sweep].count("-") > 1:
         raise ValueError("Only one of --circuit, --in and --sweep can be standard input.")
-    circuit = common.load_circuit(args.circuit)
+    circuit = common.load_circuit(args.circuit, args)
     if args.ran_without_feedback:
         circuit = circuit.with_inlined_feedback()
     converter = circuit.compile_m2d_converter(skip_reference_sample=args.skip_reference_sample)

@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
-from tsim.cli.common import load_circuit
+from tsim.cli.common import add_reader_arguments, load_circuit
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
 from tsim_core.ir.exact_text import exact_text
 from tsim_frontends.atomic_file import atomic_path
@@ -48,6 +48,7 @@ def run_stim(command: str, flags: list[str]) -> int:
     parser = argparse.ArgumentParser(prog=f"tsim {command}", add_help=False, allow_abbrev=False)
     for name in ("circuit", *_OUTPUT_FLAGS):
         parser.add_argument(f"--{name}")
+    add_reader_arguments(parser)
     known, words = parser.parse_known_args(flags)
     # Stim reads text only as it writes it, so we read the input and hand it over plain.
     inputs = argparse.ArgumentParser(prog=parser.prog, add_help=False, allow_abbrev=False)
@@ -59,7 +60,7 @@ def run_stim(command: str, flags: list[str]) -> int:
         with contextlib.ExitStack() as stack:
             if known.circuit:
                 # Only its numbers of measurements, detectors and observables are read.
-                clifford = without_rotations(load_circuit(known.circuit).stim_circuit)
+                clifford = without_rotations(load_circuit(known.circuit, known).stim_circuit)
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "circuit.stim")
                 path.write_text(exact_text(clifford), encoding="utf-8")
                 words += ["--circuit", str(path)]

@@ -16,7 +16,7 @@ _REPAIRS: dict[str, Any] = {"KeyCondition": lambda key, index=-1: cirq.KeyCondit
 _RESOLVERS: list[Any] = [_REPAIRS.get, *cirq.DEFAULT_RESOLVERS, stimcirq.JSON_RESOLVER]
 
 
-def from_json(text: str) -> stim.Circuit:
+def from_json(text: str, max_iterations: int | None = None) -> stim.Circuit:
     try:
         circuit = cirq.read_json(json_text=text.replace("\u00a0", " "), resolvers=_RESOLVERS)
     except json.JSONDecodeError as error:
@@ -28,7 +28,7 @@ def from_json(text: str) -> stim.Circuit:
             f"this JSON holds a {type(circuit).__name__}, not a circuit saved by cirq.to_json."
         )
     try:
-        return from_cirq(circuit)
+        return from_cirq(circuit, max_iterations)
     except (TypeError, AttributeError) as error:
         raise ValueError(f"a field of this JSON has the wrong type: {error}") from error
 

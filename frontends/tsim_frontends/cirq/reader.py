@@ -22,17 +22,17 @@ _ANNOTATIONS = (stimcirq.DetAnnotation, stimcirq.CumulativeObservableAnnotation)
 _IDENTITY_ERRORS = {stimcirq.IErrorGate: "I_ERROR", stimcirq.IIErrorGate: "II_ERROR"}
 
 
-def from_cirq(circuit: cirq.AbstractCircuit) -> stim.Circuit:
+def from_cirq(circuit: cirq.AbstractCircuit, max_iterations: int | None = None) -> stim.Circuit:
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise TypeError(f"Expected a cirq.Circuit, but got {type(circuit).__name__}.")
-    reader = CirqReader(circuit.all_qubits())
+    reader = CirqReader(circuit.all_qubits(), max_iterations)
     reader.read(circuit)
     return stim.Circuit(reader.builder.text())
 
 
 class CirqReader:
-    def __init__(self, qubits: Iterable[cirq.Qid]) -> None:
-        self.builder = CircuitBuilder()
+    def __init__(self, qubits: Iterable[cirq.Qid], max_iterations: int | None = None) -> None:
+        self.builder = CircuitBuilder(max_iterations)
         self.records: dict[str, list[range]] = {}  # by key and instance: measurement indices
         self._index = {qubit: index for index, qubit in enumerate(sorted(qubits))}
         self._steps_of_gate: dict[tuple[type, Any], list[Step] | None] = {}
