@@ -1,4 +1,4 @@
-"""Both engines give the known distribution of every case."""
+"""Every engine gives the known distribution of every case."""
 
 import pytest
 
@@ -19,7 +19,7 @@ def check(case, shots, **options):
 
 
 @every_case
-@pytest.mark.parametrize("engine", ["dense", "zx"])
+@pytest.mark.parametrize("engine", ["dense", "zx", "tableau"])
 def test_case(case, engine):
     if engine == "zx" and case["name"] in TOO_LARGE_FOR_ZX:
         with pytest.raises(tsim.TooLargeError):

@@ -32,6 +32,12 @@ def test_zx_engine(seed):
     check(random_circuit(seed, rotations=8), outputs=[seed % 8 < 4], strategy=strategy)
 
 
+@pytest.mark.parametrize("seed", range(700, 740))
+def test_tableau_engine(seed):
+    size = {"qubits": 2 + seed % 3, "depth": 12 + seed % 5 * 5, "rotations": 3 + seed % 11}
+    check(random_circuit(seed, **size), 20_000, outputs=[seed % 8 < 4], engine="tableau")
+
+
 @pytest.mark.parametrize("seed", range(300, 316))
 @pytest.mark.parametrize("noise", [0, 0.003, 0.4])
 def test_other_strengths_of_noise(seed, noise):

@@ -9,10 +9,10 @@ import numpy as np
 from tsim_core.compiler import columns
 from tsim_core.compiler.columns import EMPTY
 from tsim_core.compiler.plan import Columns, Noise
-from tsim_core.ir.operations import PROBES_PER_SITE, Channel, Link, Operations
+from tsim_core.ir.operations import MOST_PROBES, Channel, Link, Operations
 from tsim_core.support.arrays import Floats, Indices
 
-OUTCOMES_PER_SITE = 1 << PROBES_PER_SITE
+OUTCOMES_PER_SITE = 1 << MOST_PROBES
 _FLIP = -1  # in place of a joint channel's number
 
 # Near p = 1/2 a flip's Poisson rate grows without bound, and a joint channel is cheaper.
@@ -43,7 +43,7 @@ def reduce_channels(
     """The noise, and the sum of the columns that are folded into the constant."""
     faults = _list_faults(operations)
     sites, outcomes = np.divmod(faults.origins, OUTCOMES_PER_SITE)
-    first_probes = sites * PROBES_PER_SITE
+    first_probes = sites * operations.probes_per_site
     masks = outcomes.astype(np.uint64) << (first_probes & 63).astype(np.uint64)
     selections = Columns(np.arange(len(sites) + 1), first_probes >> 6, masks)
     table, indices = columns.multiply(selections, probe_columns, probes)
@@ -77,14 +77,15 @@ def independent_rates(channel: Channel) -> dict[int, float] | None:
     group = {0}
     for outcome, _ in channel.outcomes:
         group |= {member ^ outcome for member in group}
+    parities = 1 << max(group).bit_length()
     # Each parity of the probes has mean exp(-2 * the rates of the flips that change it).
     logs = [
         math.log1p(-2 * sum(p for key, p in channel.outcomes if (key & parity).bit_count() % 2))
-        for parity in range(OUTCOMES_PER_SITE)
+        for parity in range(parities)
     ]
     rates = {
         key: math.fsum(log * (-1) ** (key & parity).bit_count() for parity, log in enumerate(logs))
-        / OUTCOMES_PER_SITE
+        / parities
         for key in sorted(group - {0})
     }
     largest = max(rates.values(), default=0)

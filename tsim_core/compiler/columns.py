@@ -36,6 +36,16 @@ def units(positions: Indices) -> Columns:
     return Columns(np.arange(len(positions) + 1), positions >> 6, masks)
 
 
+def from_pairs(pairs: Indices, count: int) -> Columns:
+    """`count` columns, from rows (column, bit). A bit that is listed twice cancels."""
+    width = int(pairs[:, 1].max(initial=0)) // 64 + 1
+    cells, inverse = np.unique(pairs[:, 0] * width + (pairs[:, 1] >> 6), return_inverse=True)
+    masks = np.zeros(len(cells), dtype=np.uint64)
+    np.bitwise_xor.at(masks, inverse, np.uint64(1) << (pairs[:, 1] & 63).astype(np.uint64))
+    owners, words = np.divmod(cells[masks != 0], width)
+    return Columns(np.searchsorted(owners, np.arange(count + 1)), words, masks[masks != 0])
+
+
 def concatenate(first: Columns, second: Columns) -> Columns:
     return Columns(
         np.concatenate([first.starts[:-1], second.starts + first.starts[-1]]),

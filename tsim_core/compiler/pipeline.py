@@ -13,14 +13,18 @@ from tsim_core.compiler.gauge import reduce_by_gauge
 from tsim_core.compiler.output_basis import separate_direct_outputs
 from tsim_core.compiler.plan import FaultOrigin, Outputs, Plan
 from tsim_core.compiler.propagation import NormalForm, propagate
+from tsim_core.compiler.stepwise import write_script
 from tsim_core.ir.lowering import lower
 from tsim_core.ir.noise_gates import describe_fault
+from tsim_core.ir.operations import GUARD, ROTATE, Operations
 from tsim_core.ir.tags import instructions
 from tsim_core.support.arrays import Bits
 
 
 def compile_plan(circuit: stim.Circuit, outputs: Outputs) -> Plan:
     operations = lower(circuit)
+    if operations.last_code >= GUARD:
+        return stepwise_plan(circuit, operations, outputs)
     form = propagate(operations, outputs)
     gauge = reduce_by_gauge(form)
     basis = separate_direct_outputs(form, gauge)
@@ -41,6 +45,26 @@ def compile_plan(circuit: stim.Circuit, outputs: Outputs) -> Plan:
         noise=noise,
         components=split.components,
         rotations_written=len(form.angles),
+        origin=partial(_locate_fault, circuit, operations.sites),
+    )
+
+
+def stepwise_plan(circuit: stim.Circuit, operations: Operations, outputs: Outputs) -> Plan:
+    """A plan with one component, whose script runs the circuit as it is written."""
+    written = write_script(operations, outputs)
+    noise, folded = reduce_channels(operations, written.probe_columns, written.probes, [])
+    words = _padded(written.words)
+    return Plan(
+        outputs=outputs,
+        num_outputs=written.num_outputs,
+        num_detectors=written.num_detectors,
+        frame_words=words,
+        constant=gf2.to_words(folded, words),
+        noiseless_constant=gf2.to_words(0, words),
+        unrotated=np.zeros(written.num_outputs, dtype=np.bool_),
+        noise=noise,
+        components=(written.component,) if written.component else (),
+        rotations_written=operations.total(ROTATE),
         origin=partial(_locate_fault, circuit, operations.sites),
     )
 

@@ -82,7 +82,7 @@ class Component:
     flips: tuple[int, ...] = ()  # for each quantum bit, the outputs it flips, as a bit mask
     signals: tuple[Signal, ...] = ()
     guards: tuple[int, ...] = ()  # none, or for each rotation a signal or ALWAYS
-    script: Any = None  # a `compiler.script.Script`
+    script: Any = None  # a `script.Script`
 
     @property
     def key_words(self) -> int:
@@ -92,6 +92,16 @@ class Component:
     def is_adaptive(self) -> bool:
         """Whether shots differ by more than signs, so that `rotations` is not the whole story."""
         return bool(self.guards) or self.script is not None
+
+    def signals_needed(self, wanted: int, known: set[int]) -> list[int]:
+        """In order, a signal and those that it refers to, unless `known`, which they then join."""
+        needed, waiting = [], [wanted]
+        while waiting:
+            if (index := waiting.pop()) not in known:
+                known.add(index)
+                needed.append(index)
+                waiting += self.signals[index].summed + self.signals[index].multiplied
+        return sorted(needed)
 
 
 class FaultOrigin(NamedTuple):

@@ -33,7 +33,7 @@ class NormalForm:
     holds_z: list[int]  # for the same qubits, the items that hold Z
     anticommuting: list[int]  # for each rotation, the later items that it anticommutes with
     probe_columns: Columns  # distinct
-    probes: Indices  # (sites * PROBES_PER_SITE,) into `probe_columns`
+    probes: Indices  # (sites * probes per site,) into `probe_columns`
     pauli_observables: int  # the outputs that include Pauli targets
 
     @property
@@ -49,7 +49,8 @@ class _Trace(NamedTuple):
     records: Indices  # (measurements,) the items that hold Z on each copy
     fresh: Indices  # (fresh qubits, 2) X, then Z
     anticommuting: Indices  # (rotations,)
-    probes: Indices  # (sites * PROBES_PER_SITE,)
+    probes: Indices  # (sites * probes_per_site,)
+    probes_per_site: int
     phases: Words  # (2, words) the low and the high bit of each item's phase
 
 
@@ -90,7 +91,7 @@ def _trace(
 ) -> tuple[Columns, _Trace]:
     measurements = operations.total(op.MEASURE)
     fresh = measurements + operations.total(op.RESET) + operations.qubits
-    entries = 2 * len(operations.stream) + 64
+    entries, per_site = 2 * len(operations.stream) + 64, operations.probes_per_site
     while True:
         arena = columns.allocate(3 * len(operations.stream) + 1, entries)
         trace = _Trace(
@@ -99,7 +100,8 @@ def _trace(
             records=np.zeros(measurements, dtype=np.int64),
             fresh=np.zeros((fresh, 2), dtype=np.int64),
             anticommuting=np.zeros(operations.total(op.ROTATE), dtype=np.int64),
-            probes=np.zeros(len(operations.sites) * op.PROBES_PER_SITE, dtype=np.int64),
+            probes=np.zeros(len(operations.sites) * per_site, dtype=np.int64),
+            probes_per_site=per_site,
             phases=np.zeros((2, items // 64 + 1), dtype=np.uint64),
         )
         count = _pull_back(operations.stream, first_output, first_observable, arena, trace)
@@ -119,7 +121,7 @@ def _pull_back(
     """Fill `trace`, and return the number of columns. Outputs are records if no observable is."""
     holds_x, holds_z, records = trace.holds_x, trace.holds_z, trace.records
     record, rotation, fresh = len(records), len(trace.anticommuting), len(trace.fresh)
-    site = len(trace.probes) - op.PROBES_PER_SITE
+    site = len(trace.probes) - trace.probes_per_site
     detector = first_observable - 1
     count = 1
     for position in range(len(stream) - 1, -1, -1):
@@ -160,7 +162,7 @@ def _pull_back(
         elif code == op.FEEDBACK:
             sums, place, addend = records, record - second, holds_z[first]
         elif code == op.SITE:
-            site -= op.PROBES_PER_SITE
+            site -= trace.probes_per_site
         elif code == op.PROBE_RECORD:
             sums, place, addend = trace.probes, site + second, records[record - 1]
             if first_observable < 0:

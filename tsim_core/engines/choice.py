@@ -16,6 +16,8 @@ _WORTH_COMPARING_SECONDS = 0.02
 
 
 def choose_engine(component: Component, options: SamplerOptions) -> Engine:
+    if options.engine == "tableau" or component.is_adaptive:
+        return _tableau_engine(component, options)
     if options.engine == "zx" or options.strategy:
         return _zx_engine(component, options)
     if options.engine == "dense":
@@ -33,6 +35,18 @@ def choose_engine(component: Component, options: SamplerOptions) -> Engine:
             except TooLargeError:
                 return dense
     return dense
+
+
+def _tableau_engine(component: Component, options: SamplerOptions) -> Engine:
+    from tsim_core.engines.tableau.engine import TableauEngine
+
+    if options.engine in ("dense", "zx") or options.strategy:
+        name = "dense" if options.engine == "dense" else "ZX"
+        raise ValueError(
+            f"The {name} engine cannot run gates that differ from shot to shot, as those under "
+            "IF, loss, leakage and Kraus channels do. Use engine='auto' or 'tableau'."
+        )
+    return TableauEngine(component)
 
 
 def _zx_engine(component: Component, options: SamplerOptions) -> Engine:

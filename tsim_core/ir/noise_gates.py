@@ -2,12 +2,15 @@
 
 import stim
 
+from tsim_core.ir.extensions import extension_of
+from tsim_core.ir.features import REMOVERS
 from tsim_core.ir.operations import Channel, Link
 
 # A qubit has two probes, X then Z. A herald is the probe after them.
 _PROBES = {"I": 0, "X": 1, "Y": 3, "Z": 2}
 _HERALD = 4
 _PAIRS = [_PROBES[first] | _PROBES[second] << 2 for first in "IXYZ" for second in "IXYZ"][1:]
+_TRIPLES = [_PROBES[first] | rest << 2 for first in "IXYZ" for rest in (0, *_PAIRS)][1:]
 _SINGLES = [_PROBES[letter] for letter in "XYZ"]
 _HERALDED = [_PROBES[letter] | _HERALD for letter in "IXYZ"]
 
@@ -15,6 +18,8 @@ _HERALDED = [_PROBES[letter] | _HERALD for letter in "IXYZ"]
 _OUTCOMES = {
     "DEPOLARIZE1": _SINGLES,
     "DEPOLARIZE2": _PAIRS,
+    "DEPOLARIZE3": _TRIPLES,
+    "PAULI_CHANNEL_3": _TRIPLES,
     "PAULI_CHANNEL_1": _SINGLES,
     "PAULI_CHANNEL_2": _PAIRS,
     "HERALDED_ERASE": _HERALDED,
@@ -35,20 +40,25 @@ def channel_of(name: str, arguments: list[float]) -> Channel:
 
 
 def refuse_loss(instruction: stim.CircuitInstruction) -> None:
-    """Stim reads these as nothing, which would hide them."""
+    """Refuse one of Bloqade's tags that lacks its form: Stim would read it as nothing."""
     kind = instruction.tag.partition(":")[0].strip()
     if kind in _LEAVES_THE_QUBIT and any(instruction.gate_args_copy() or [1]):
         raise ValueError(
-            f"{instruction.name}[{instruction.tag}] is not supported: Tsim does not simulate loss "
-            "or leakage. Remove it, or model it with HERALDED_ERASE."
+            f"{instruction.name}[{instruction.tag}] is not one of Bloqade's channels of loss "
+            "and leakage. Write LOSS(p), CORRELATED_LOSS(p) or PINNED_LEAKAGE(p0, p1)."
         )
 
 
 def describe_fault(instruction: stim.CircuitInstruction, group: int, outcome: int) -> str:
     """Words for one outcome of the instruction's channel on its `group`-th group of targets."""
-    name = instruction.name
-    targets = instruction.target_groups()[group] if instruction.targets_copy() else []
+    if extension := extension_of(instruction):
+        name, targets = extension.name, extension.groups[group]
+    else:
+        name = instruction.name
+        targets = instruction.target_groups()[group] if instruction.targets_copy() else []
     qubits = [target.value for target in targets]
+    if name in REMOVERS:
+        return f"{name} {' '.join(map(str, qubits))}"
     written = "*".join(f"{target.pauli_type}{target.value}" for target in targets)
     if name in _LINKS:
         return written

@@ -1,8 +1,11 @@
 """The IR as a stream of primitive operations, with loops unrolled.
 
 An operation is three integers: a code below and its two operands. Qubits are numbered densely.
-A *site* is one use of a noise channel. It has up to four *probes*, the elementary faults that its
+A *site* is one use of a noise channel. It has a few *probes*, the elementary faults that its
 outcomes combine.
+
+A circuit whose shots differ by more than signs also has *registers* of one bit, and a *guard* of
+two registers. While either is 1, operations and probes are skipped, and a measurement records 0.
 """
 
 from enum import Enum
@@ -26,9 +29,29 @@ SITE = 11  # starts a site
 PROBE_X = 12  # qubit, probe; several operations may multiply into one probe
 PROBE_Z = 13  # qubit, probe
 PROBE_RECORD = 14  # unused, probe; flips the latest record
+GUARD = 15  # register, register
+LOAD = 16  # register, look-back
+COPY = 17  # register, from register
+XOR = 18  # register, with register
+AND = 19  # register, with register
+OR = 20  # register, with register
+# The normal form has no place for the operations from here on.
+RECORD = 21  # starts a record at 0
+FLIP_RECORD = 22  # register; flips the latest record if that is 1
+PROBE_SET = 23  # register, probe
+PROBE_CLEAR = 24  # register, probe
+TOSS_X = 25  # qubit; X on a fair coin
+TOSS_Z = 26  # qubit
+TOSS_RECORD = 27  # flips the latest record on a fair coin
+PARTNER = 28  # qubit; the second target of the next KRAUS
+KRAUS = 29  # qubit, index of the channel
+EXPECT = 30  # qubit, whether the value is negated; of Z, or 0 if it is skipped
 
 THIS_DETECTOR = -1
-PROBES_PER_SITE = 4
+FALSE, TRUE = 0, 1  # the registers that never change
+UNGUARDED = (FALSE, FALSE)
+PROBES_PER_SITE = 4  # unless a channel acts on three qubits
+MOST_PROBES = 6
 
 
 class Link(Enum):
@@ -51,6 +74,14 @@ class Operations(NamedTuple):
     angles: tuple[float, ...]  # half-turns, none of them Clifford
     qubits: int
     observables: int
+    probes_per_site: int = PROBES_PER_SITE  # a power of two
+    registers: int = 2
+    kraus: tuple[NDArray[np.complex128], ...] = ()  # each (operators, rows, columns)
+
+    @property
+    def last_code(self) -> int:
+        """Below GUARD every shot runs the same gates, and below RECORD only IF parts them."""
+        return int(self.stream[:, 0].max(initial=0))
 
     def total(self, code: int) -> int:
         return int(np.count_nonzero(self.stream[:, 0] == code))

@@ -4,7 +4,7 @@ import operator
 import os
 from dataclasses import dataclass
 
-ENGINES = ("auto", "dense", "zx")
+ENGINES = ("auto", "dense", "zx", "tableau")
 STRATEGIES = ("cat5", "bss", "cutting")
 DEFAULT_MEMO_BYTES = 512 * 2**20
 DEFAULT_MAX_TERMS = 2**20
@@ -30,8 +30,10 @@ class SamplerOptions:
             raise ValueError(f"engine must be one of {ENGINES}, but got {self.engine!r}.")
         if self.strategy not in (None, *STRATEGIES):
             raise ValueError(f"strategy must be one of {STRATEGIES}, but got {self.strategy!r}.")
-        if self.strategy and self.engine == "dense":
-            raise ValueError("strategy belongs to the ZX engine. Leave out engine='dense'.")
+        if self.strategy and self.engine not in ("auto", "zx"):
+            raise ValueError(
+                f"strategy belongs to the ZX engine. Leave out engine={self.engine!r}."
+            )
         for name, least in (("seed", 0), ("threads", 1), ("memo_bytes", 0), ("max_terms", 1)):
             value = getattr(self, name)
             if value is not None and whole_number(value, name) < least:

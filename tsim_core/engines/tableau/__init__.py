@@ -1,0 +1,1 @@
+"""A stabilizer tableau with a dense core, for shots that differ in Cliffords."""
