@@ -35,7 +35,8 @@ def time_counts(path: str, method: str, seconds: float) -> Result:
     """The parts of one endless count that finish in time. The first counts in any case."""
     sampler, mask = _fresh_sampler(path)
     start, total, elapsed = time.perf_counter(), None, 0.0
-    for part in sampler._count_in_parts(10**30, mask, method=method):
+    parts = sampler._count_in_parts(10**30, (mask, None), sampler._offset(), method=method)
+    for part in filter(lambda part: part.shots, parts):
         if total is not None and time.perf_counter() - start > seconds:
             break
         total, elapsed = part if total is None else total + part, time.perf_counter() - start

@@ -1,4 +1,4 @@
-"""What `tsim count` and `tsim estimate` share: the `--postselect` flag and JSON."""
+"""What `tsim count` and `tsim estimate` share: flags that postselect and decode, and JSON."""
 
 import argparse
 import json
@@ -10,6 +10,7 @@ import numpy as np
 from tsim.circuit import Circuit
 from tsim_core.counting.masks import Span, mark_spans, parse_list
 from tsim_core.support.arrays import Bits
+from tsim_integrations.decoders.names import NAMES, checked_decoder
 
 
 def add_postselect_argument(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +22,37 @@ def add_postselect_argument(parser: argparse.ArgumentParser) -> None:
         help="what discards a shot: all (detectors), none, or a list such as D0-19,D25,L1, "
         "where L marks observables (default: none)",
     )
+
+
+def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--decoder",
+        type=_decoder,
+        metavar="NAME",
+        help=f"decode the kept shots with one of {', '.join(NAMES)} (default: none)",
+    )
+    add_scoring_arguments(parser)
+
+
+def add_scoring_arguments(parser: Any) -> None:
+    parser.add_argument(
+        "--min_gap",
+        type=float,
+        metavar="DB",
+        help="discard a shot whose complementary gap is below this many decibels",
+    )
+    parser.add_argument(
+        "--against_ideal",
+        action="store_true",
+        help="score a random observable, such as a magic state's, against its noiseless mean",
+    )
+
+
+def _decoder(name: str) -> str:
+    try:
+        return checked_decoder(name)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _selection(text: str) -> list[Span]:

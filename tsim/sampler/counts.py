@@ -1,14 +1,21 @@
 """The detector sampler's methods for postselected runs: counts and survivors."""
 
-from collections.abc import Iterator
+import contextlib
+import warnings
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tsim.sampler.base import DetectorSamplerBase, Rows
-from tsim_core.counting.counts import Counts, count, count_in_parts, survivors
+from tsim.sampler.decoders import decoder_for
+from tsim_core.counting.counts import Counts, check_method, count_in_parts, survivors
+from tsim_core.counting.gaps import checked_min_gap
+from tsim_core.counting.masks import Mask, output_masks
+from tsim_core.support.arrays import Bits
+from tsim_core.support.errors import TsimWarning
 from tsim_core.support.memory import require_memory
+from tsim_core.support.options import whole_number
 
 
 class CountMethods(DetectorSamplerBase):
@@ -17,21 +24,34 @@ class CountMethods(DetectorSamplerBase):
     def count(
         self,
         shots: int,
-        postselection_mask: ArrayLike | None = None,
+        postselection_mask: Mask = None,
         *,
-        observable_mask: ArrayLike | None = None,
+        observable_mask: Mask = None,
+        decoder: Any = None,
+        min_gap: float | None = None,
+        against_ideal: bool = False,
         method: str = "auto",
         use_detector_reference_sample: bool = True,
         use_observable_reference_sample: bool = True,
     ) -> Counts:
         """Count the discards and errors among `shots` shots, in bounded memory.
 
+        With `decoder` or `against_ideal`, Ctrl-C ends the run and returns the counts so far.
+
         Args:
             shots: Any whole number. A float such as 1e12 passes.
-            postselection_mask: One Boolean a detector. A shot is discarded if a detector marked
-                True reads 1. A kept shot is an error if any observable reads 1.
+            postselection_mask: One Boolean a detector, or "all", or a list such as "D0-19,L1".
+                A shot is discarded if a marked detector reads 1. A kept shot is an error if any
+                observable reads 1.
             observable_mask: One Boolean an observable. Those marked True discard a shot as
                 detectors do, and make no errors.
+            decoder: "auto", "pymatching", "pymatching-correlated", "chromobius", "tesseract",
+                "bposd", "relay-bp" or a `sinter.Decoder`. Each observable, postselected or not,
+                then reads 1 if it differs from its prediction.
+            min_gap: Discard a shot whose complementary gap is below this many decibels. The
+                result's `by_gap` has the rates at the lower cuts too.
+            against_ideal: For an observable that is random but biased without noise, give the
+                rate (1 - E / E0) / 2, where E is its mean of ±1 and E0 the same without noise.
             method: "shots" draws every shot. "bulk" accounts for most shots without drawing
                 them. "auto" takes the one that it expects to be faster. The counts have the
                 same distribution with each.
@@ -51,24 +71,53 @@ class CountMethods(DetectorSamplerBase):
             (1000000000000000, '0.001998', '1e-06')
         """
         offset = self._offset(use_detector_reference_sample, use_observable_reference_sample)
-        return count(
-            self._shots,
-            shots,
-            offset,
-            postselection_mask,
-            observable_mask=observable_mask,
-            method=method,
-        )
+        masks = postselection_mask, observable_mask
+        parts = self._count_in_parts(shots, masks, offset, decoder, min_gap, against_ideal, method)
+        if decoder is None and not against_ideal:
+            return sum(parts, Counts())
+        total = next(parts)
+        try:
+            with contextlib.closing(parts):
+                for part in parts:
+                    total += part
+        except KeyboardInterrupt:
+            message = f"Interrupted: the counts are of {total.shots} of the {int(shots)} shots."
+            warnings.warn(message, TsimWarning, stacklevel=2)
+        return total
 
-    def _count_in_parts(self, shots: int, mask: ArrayLike, **flags: Any) -> Iterator[Counts]:
-        return count_in_parts(self._shots, shots, self._offset(True, True), mask, **flags)
+    def _count_in_parts(
+        self,
+        shots: int,
+        masks: tuple[Mask, Mask],
+        offset: Bits,
+        decoder: Any = None,
+        min_gap: float | None = None,
+        against_ideal: bool = False,
+        method: str = "auto",
+    ) -> Generator[Counts, None, None]:
+        """Independent parts. The first has no shots, and comes once all is checked and set up."""
+        shots, min_gap = whole_number(shots, "shots"), checked_min_gap(min_gap, decoder)
+        check_method(method)
+        postselected, errors = output_masks(self._shots.plan, *masks)
+        if decoder is None and not against_ideal:
+            yield Counts()
+            yield from count_in_parts(
+                self._shots, shots, offset, masks[0], observable_mask=masks[1], method=method
+            )
+            return
+        from tsim_core.counting.decoding import decoded_parts
+        from tsim_core.counting.request import Question
+
+        factory = decoder_for(self._shots, decoder, postselected, min_gap)
+        question = Question(offset, postselected, errors, factory, min_gap, bool(against_ideal))
+        yield from decoded_parts(self._shots, shots, question, method)
 
     def sample_survivors(
         self,
         shots: int,
-        postselection_mask: ArrayLike | None,
+        postselection_mask: Mask = None,
         *,
-        observable_mask: ArrayLike | None = None,
+        observable_mask: Mask = None,
         append_observables: bool = False,
         prepend_observables: bool = False,
         separate_observables: bool = False,

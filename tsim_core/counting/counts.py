@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from tsim_core.counting.gaps import GapCut, plot_by_gap
 from tsim_core.counting.intervals import binomial_interval
-from tsim_core.counting.masks import output_masks
+from tsim_core.counting.masks import Mask, output_masks
 from tsim_core.support.arrays import Bits
 from tsim_core.support.options import whole_number
 
@@ -72,14 +73,38 @@ class Counts:
         """
         return binomial_interval(self.errors, self.kept, confidence)
 
+    @property
+    def decoder(self) -> str | None:
+        """The name of the decoder that was used, which for "auto" is the one that it chose."""
+        return None
+
+    @property
+    def min_gap(self) -> float | None:
+        """The cut on the complementary gap, in decibels, if there was one."""
+        return None
+
+    @property
+    def against_ideal(self) -> bool:
+        """Whether the error rate is taken against the noiseless mean of the observable."""
+        return False
+
+    @property
+    def by_gap(self) -> tuple[GapCut, ...]:
+        """With `min_gap`, the rates at each cut from 0 to it, in steps of 5 decibels."""
+        return ()
+
+    def plot(self, ax: Any = None, label: str | None = None) -> Any:
+        """Draw `by_gap` as errors against attempts per kept shot, and return Matplotlib's axes."""
+        return plot_by_gap(self.by_gap, ax, label)
+
 
 def count(
     sampler: "ShotSampler",
     shots: int,
     offset: Bits,
-    postselection_mask: ArrayLike | None = None,
+    postselection_mask: Mask = None,
     *,
-    observable_mask: ArrayLike | None = None,
+    observable_mask: Mask = None,
     method: str = "auto",
 ) -> Counts:
     """The counts of `shots` shots whose outputs are their raw parities XOR `offset`."""
@@ -93,9 +118,9 @@ def count_in_parts(
     sampler: "ShotSampler",
     shots: int,
     offset: Bits,
-    postselection_mask: ArrayLike | None = None,
+    postselection_mask: Mask = None,
     *,
-    observable_mask: ArrayLike | None = None,
+    observable_mask: Mask = None,
     method: str = "auto",
 ) -> Iterator[Counts]:
     """`count` as a series of independent parts, for callers that show progress or stop early."""
@@ -104,7 +129,7 @@ def count_in_parts(
     from tsim_core.counting.shot_counts import count_shots
 
     shots = whole_number(shots, "shots")
-    _check_method(method)
+    check_method(method)
     postselected, errors = output_masks(sampler.plan, postselection_mask, observable_mask)
     if tries_bulk(sampler, shots, method):
         rng = sampler.generator()
@@ -120,22 +145,22 @@ def survivors(
     sampler: "ShotSampler",
     shots: int,
     offset: Bits,
-    postselection_mask: ArrayLike | None,
+    postselection_mask: Mask,
     *,
-    observable_mask: ArrayLike | None = None,
+    observable_mask: Mask = None,
     method: str = "auto",
 ) -> NDArray[np.uint8]:
     """The bit-packed rows of those among `shots` shots that are kept, in random order."""
     from tsim_core.counting.bulk.survivors import kept_rows
 
     shots = whole_number(shots, "shots")
-    _check_method(method)
+    check_method(method)
     postselected, _ = output_masks(sampler.plan, postselection_mask, observable_mask)
     if method != "bulk" and not postselected.any():
         return sampler.rows(shots, offset)
     return kept_rows(sampler, shots, offset, postselected, method)
 
 
-def _check_method(method: str) -> None:
+def check_method(method: str) -> None:
     if method not in METHODS:
         raise ValueError(f"method must be one of {METHODS}, but got {method!r}.")

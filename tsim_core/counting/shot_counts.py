@@ -1,5 +1,7 @@
 """Count discards and errors by drawing every shot."""
 
+from functools import partial
+
 import numpy as np
 
 from tsim_core.compiler import gf2
@@ -10,23 +12,30 @@ from tsim_core.support.bits import ZERO
 from tsim_core.support.jit import inline, kernel
 
 
+class Sieve:
+    """Drops discarded frames: by their direct outputs before the engines run, and then by all."""
+
+    def __init__(self, plan: Plan, postselected: Bits) -> None:
+        discarding = gf2.from_bits(postselected)
+        self.mask = gf2.to_words(discarding, plan.output_words)
+        direct = gf2.to_words(discarding & ~_quantum_outputs(plan), plan.output_words)
+        self.sift = partial(_discard, mask=direct) if plan.components and direct.any() else None
+
+    def kept(self, frames: Words) -> Words:
+        return frames[: _discard(frames, self.mask)] if self.mask.any() else frames
+
+
 def count_shots(
     sampler: ShotSampler, shots: int, offset: Bits | None, postselected: Bits, errors: Bits
 ) -> tuple[int, int]:
     """The shots with a `postselected` output at 1, and the others with an `errors` output at 1."""
-    plan = sampler.plan
-    discarding, failing = gf2.from_bits(postselected), gf2.from_bits(errors)
-    direct, discarding_words, failing_words = (
-        gf2.to_words(mask, plan.output_words)
-        for mask in (discarding & ~_quantum_outputs(plan), discarding, failing)
-    )
+    sieve = Sieve(sampler.plan, postselected)
+    failing = gf2.to_words(gf2.from_bits(errors), sampler.plan.output_words)
     totals = np.zeros(2, dtype=np.int64) + sampler.sum_batches(
         shots,
         offset,
-        lambda frames, _: np.array(_tally(frames, discarding_words, failing_words)),
-        sift=(lambda frames: _discard(frames, direct))
-        if plan.components and direct.any()
-        else None,
+        lambda frames, _: np.array(_tally(frames, sieve.mask, failing)),
+        sift=sieve.sift,
     )
     return shots - int(totals[0]), int(totals[1])
 

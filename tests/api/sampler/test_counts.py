@@ -99,7 +99,8 @@ def test_survivors_are_laid_out_as_samples_are(sampler, flags, bit_packed):
     "arguments, flags, message",
     [
         ((10, [True]), {}, "the circuit has 9, but it has shape"),
-        ((10, "all"), {}, "one Boolean for each detector"),
+        ((10, "some"), {}, "expected all, none, or a list"),
+        ((10, "D3-9"), {}, "names detector 9"),
         ((10, np.packbits(FIRST)), {}, "one Boolean for each detector"),
         ((10, list(range(9))), {}, "not detector indices"),
         ((-1, FIRST), {}, "shots must not be negative"),

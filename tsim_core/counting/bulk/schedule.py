@@ -33,6 +33,7 @@ _SHORTEST_PART = 1.0  # seconds
 _LONGEST_PART = 8.0  # seconds
 _SHARE_AT_RISK = 0.25  # of the run so far
 _ROWS_PER_PART = 1 << 22  # each takes a word to shuffle
+_FIRST_DECODED = 1 << 11  # groups in a part, while it is not known how long a decoder takes
 _SHARE_FOR_TRIALS = 0.1  # of the time that drawing would take: the most that trying bulk may lose
 _MARGIN = 1.5  # a close call goes to drawing, which uses threads better
 
@@ -46,6 +47,7 @@ class Work:
     walks: int = 0
     passed: float = 0.0  # shots that passed the checks
     rows: int = 0  # that were written out
+    decoded: int = 0  # groups that went on to a decoder
 
     def add(self, groups: int, steps: int = 0, walks: int = 0, seconds_per_walk: float = 0) -> None:
         self.classical_seconds += _PER_CALL + _PER_STEP * steps + _PER_GROUP * groups
@@ -104,6 +106,7 @@ class Schedule:
         self._next_seconds = 0.0  # the most that the next part can cost
         self._spent = 0.0
         self._requested = 0
+        self._decoded = 0
 
     def parts(self, shots: int, always: bool) -> Iterator[tuple[int, Work]]:
         """The parts to take in bulk, each with a `Work` to fill. The rest are better drawn."""
@@ -132,7 +135,12 @@ class Schedule:
         self._drawn = drawn / size
         allowed = min(_LONGEST_PART, max(_SHORTEST_PART, _SHARE_AT_RISK * self._spent))
         most = min(EXACT_SHOTS, size * _ROWS_PER_PART // work.rows if work.rows else EXACT_SHOTS)
-        self._size = int(max(_FIRST_PART, min(most, grown(size, work.seconds, allowed))))
+        wanted = grown(size, work.seconds, allowed)
+        if work.decoded:
+            self._decoded += work.decoded
+            at_risk = max(_FIRST_DECODED, _SHARE_AT_RISK * self._decoded)
+            wanted = min(wanted, size * at_risk / work.decoded)
+        self._size = int(max(_FIRST_PART, min(most, wanted)))
         self._next_seconds = work.seconds * self._size / size
         if work.seconds * _MARGIN < drawn:
             self._winning_size = min(self._winning_size, size)
