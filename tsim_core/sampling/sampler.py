@@ -13,6 +13,7 @@ from tsim_core.compiler.pipeline import compile_plan
 from tsim_core.compiler.plan import Outputs
 from tsim_core.engines.choice import choose_engine
 from tsim_core.ir.exact_text import exact_text
+from tsim_core.ir.features import removes_qubits
 from tsim_core.sampling import reference
 from tsim_core.sampling.faults import draw_frames, fault_tables, hit_marks
 from tsim_core.sampling.resolver import SLOW_ENGINE_SECONDS, Readout, Resolver
@@ -68,12 +69,29 @@ class ShotSampler:
     its call. So threads, batches and the memo change only the speed.
     """
 
+    def __new__(
+        cls, circuit: Any = None, outputs: Any = None, options: Any = None
+    ) -> "ShotSampler":
+        is_free = cls is ShotSampler and (options is None or options.engine == "auto")
+        if is_free and circuit is not None and removes_qubits(circuit):
+            from tsim_core.sampling.lossy.sampler import LossySampler
+
+            return super().__new__(LossySampler)
+        return super().__new__(cls)
+
     def __init__(
         self, circuit: stim.Circuit, outputs: Outputs, options: SamplerOptions | None = None
     ) -> None:
         self.circuit = circuit.copy()
         self.options = options = options or SamplerOptions()
         self.threads = int(options.threads or usable_cores())
+        self._calls = 0
+        self._idle: dict[int, Worker] = {}  # by slot, so that a memo stays in one core's cache
+        self._lock = threading.Lock()
+        self._compile(outputs)
+
+    def _compile(self, outputs: Outputs) -> None:
+        options = self.options
         self.plan = compile_plan(self.circuit, outputs)
         components = self.plan.components
         self.engines = [choose_engine(component, options) for component in components]
@@ -85,9 +103,6 @@ class ShotSampler:
             for engine in self.engines
             if engine.seconds_per_shot > SLOW_ENGINE_SECONDS
         )
-        self._calls = 0
-        self._idle: dict[int, Worker] = {}  # by slot, so that a memo stays in one core's cache
-        self._lock = threading.Lock()
 
     def __getstate__(self) -> tuple[Any, ...]:
         return exact_text(self.circuit), self.plan.outputs, self.options, self._calls
@@ -179,13 +194,18 @@ class ShotSampler:
         def run(worker: Worker, first: int) -> Total:
             count = min(size, shots - first)
             frames = worker.frames(-(-count // block) * block)
-            draw_frames(
-                frames, count, constant, self.tables, seeds.faults, first // block, worker.marks
-            )
+            self._draw(frames, count, constant, seeds, first, worker)
             frames = frames[: sift(frames[:count]) if sift else count]
             return use(worker.resolve(frames, seeds, first), first)
 
         return self._share(range(0, shots, size), run)
+
+    def _draw(
+        self, frames: Words, shots: int, constant: Words, seeds: Seeds, first: int, worker: Worker
+    ) -> None:
+        """Fill the frames of the call's shots from `first`, up to their quantum bits."""
+        first_block = first // self.tables.block
+        draw_frames(frames, shots, constant, self.tables, seeds.faults, first_block, worker.marks)
 
     def _new_worker(self) -> Worker:
         return Worker(self)

@@ -11,6 +11,7 @@ from tsim_core.ir.branches import is_branch
 from tsim_core.ir.clifford import expand_clifford_rotations, is_clifford_gate
 from tsim_core.ir.extensions import extension_name
 from tsim_core.ir.features import REMOVERS, features
+from tsim_core.ir.limits import check_size
 from tsim_core.ir.noiseless import without_noise
 from tsim_core.ir.tags import gate_of, instructions
 from tsim_core.sampling.masked import codes
@@ -23,10 +24,8 @@ _MOST_TABLEAU_QUBITS = 20_000  # Stim's reference sample needs their square in b
 
 
 def masked_program(circuit: stim.Circuit, outputs: Outputs) -> codes.Program | None:
-    """None unless the circuit has loss or leakage, and masked frames are exact for it.
-
-    The circuit must be one that lowering accepts.
-    """
+    """None unless the circuit has loss or leakage, and masked frames are exact for it."""
+    check_size(circuit)
     used = features(circuit)
     if REMOVERS.isdisjoint(used) or not all(map(_is_plain, instructions(circuit))):
         return None

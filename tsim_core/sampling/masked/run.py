@@ -21,13 +21,13 @@ class _State(NamedTuple):
     generator: Words
 
 
-def masked_frames(program: Program, constant: Words, seed: Words, first: int, shots: int) -> Words:
-    """The outputs of the shots from `first`, which starts a block, each XOR `constant`."""
-    frames = simd.aligned((-(-shots // BLOCK) * BLOCK, max(1, program.output_words)), np.uint64)
+def draw_masked(
+    program: Program, constant: Words, seed: Words, first_block: int, frames: Words
+) -> None:
+    """Fill whole blocks of frames with their outputs, each XOR `constant`."""
     sizes = program.planes, program.remembered, 64, GENERATOR_PLANES
     state = _State(*(simd.aligned((size, WORDS), np.uint64) for size in sizes))
-    _run_blocks(program, state, constant, seed, first // BLOCK, frames)
-    return frames[:shots]
+    _run_blocks(program, state, constant, seed, first_block, frames)
 
 
 @kernel

@@ -139,7 +139,7 @@ class Translation:
         self.require(not any(target.is_sweep_bit_target for target in pair))
         for qubit in qubits:
             back = -min(target.value for target in pair)
-            self.reach = max(self.reach, back)
+            self.reach_back(back)
             self.step(codes.PAULI, 4 * qubit + LETTERS[name[name[0] == "C"]], back)
 
     def add_collapses(self, instruction: stim.CircuitInstruction) -> None:
@@ -219,6 +219,7 @@ class Translation:
 
     def add_parity(self, instruction: stim.CircuitInstruction) -> None:
         targets = instruction.targets_copy()
+        self.require(self.mask == codes.EVERY_SHOT)
         if self.outputs is Outputs.MEASUREMENTS:
             return
         self.require(all(target.is_measurement_record_target for target in targets))
@@ -231,8 +232,12 @@ class Translation:
             self.add_records(look_backs, codes.FIRST_FREE_PLANE + observable)
 
     def add_records(self, look_backs: list[int], plane: int) -> None:
-        self.reach = max([self.reach, *look_backs])
+        self.reach_back(max(look_backs, default=0))
         self.step(codes.ADD_RECORDS, *self.listed(look_backs), plane)
+
+    def reach_back(self, look_back: int) -> None:
+        self.require(look_back <= len(self.inverted))
+        self.reach = max(self.reach, look_back)
 
     def step(self, code: int, *operands: int) -> None:
         self.steps.extend((code, *operands, 0, 0, 0, 0)[:5])

@@ -11,18 +11,16 @@ from tests.support.random_extended import random_extended_circuit
 from tests.support.stats import assert_distribution
 from tsim_core.compiler.plan import Outputs
 from tsim_core.sampling.masked.program import masked_program
-from tsim_core.sampling.masked.run import masked_frames
+from tsim_core.sampling.sampler import ShotSampler
+from tsim_core.support.options import SamplerOptions
 from tsim_frontends.stim_text import parse
 
 
 def assert_exact(circuit, detectors=False, shots=100_000):
-    program = masked_program(circuit, Outputs.DETECTORS if detectors else Outputs.MEASUREMENTS)
-    expected = exact_distribution(circuit, detectors)
-    seed, constant = np.arange(4, dtype=np.uint64), np.zeros(program.output_words, np.uint64)
-    frames = masked_frames(program, constant, seed, 0, shots)
-    width = len(next(iter(expected)))
-    rows = np.unpackbits(frames.view(np.uint8), axis=1, count=width, bitorder="little")
-    assert_distribution(rows.astype(bool), expected)
+    outputs = Outputs.DETECTORS if detectors else Outputs.MEASUREMENTS
+    masked = ShotSampler(circuit, outputs, SamplerOptions(seed=1)).masked
+    rows = masked.rows(shots, bit_packed=False)
+    assert_distribution(rows, exact_distribution(circuit, detectors))
 
 
 def nearly_css_circuit(seed):
@@ -126,10 +124,8 @@ def test_outputs_past_one_word_keep_their_places():
     circuit = parse(
         "X 1 64 130\nLOSS(1) 130\nREPEAT 2 {\nM " + " ".join(map(str, range(140))) + "\n}"
     )
-    program = masked_program(circuit, Outputs.MEASUREMENTS)
-    frames = masked_frames(program, np.zeros(5, np.uint64), np.arange(4, dtype=np.uint64), 0, 1500)
-    rows = np.unpackbits(frames.view(np.uint8), axis=1, bitorder="little")
-    assert (rows == np.isin(np.arange(320), [1, 64, 141, 204])).all()
+    rows = ShotSampler(circuit, Outputs.MEASUREMENTS).masked.rows(1500, bit_packed=False)
+    assert (rows == np.isin(np.arange(280), [1, 64, 141, 204])).all()
 
 
 @pytest.mark.kernels
