@@ -43,8 +43,9 @@ _NO_OPENING = Opening(np.zeros(0), 0)
 class DenseEngine:
     name = "dense"
 
-    def __init__(self, component: Component) -> None:
-        found = best_schedule(merge_rotations(component))
+    def __init__(self, component: Component, forgets: bool = True) -> None:
+        """Unless it `forgets`, the decisions tell no more than the quantum bits do."""
+        found = best_schedule(merge_rotations(component), forgets)
         width = found if isinstance(found, int) else found.width
         # The state, and as much again for the branches that wait.
         needed = 2 * _AMPLITUDE_BYTES << width

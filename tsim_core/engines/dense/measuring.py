@@ -1,5 +1,7 @@
 """Measure a Pauli that involves the top qubit, and keep half of the state."""
 
+import math
+
 from tsim_core.engines.dense.amplitudes import (
     Step,
     blend,
@@ -16,7 +18,7 @@ from tsim_core.support.arrays import Floats
 from tsim_core.support.jit import inline, subroutine
 from tsim_core.support.simd import ALL_LANES, LANES, Lanes, load, select, splat, store
 
-# Keeps the state finite after an impossible outcome is forced.
+# Avoids a division by zero after an impossible outcome is forced.
 LEAST_NORM = 1e-200
 
 
@@ -81,7 +83,8 @@ def collapse(state: Floats, step: Step, ones: int, scratch: Floats, result: Floa
 
 @inline
 def chance_of_one(zero: float, one: float) -> float:
-    return one / (zero + one) if one > IMPOSSIBLE * zero else 0.0
+    # After impossible outcomes were forced, rounding can be scaled up until it overflows.
+    return one / (zero + one) if IMPOSSIBLE * zero < one < math.inf else 0.0
 
 
 @inline

@@ -23,26 +23,26 @@ _PENALTY_PER_QUBIT = 1.25  # a wider state leaves the cache sooner
 _WORK_OF_A_MISS = 3000
 
 
-def best_schedule(merged: Merged) -> Schedule | int:
+def best_schedule(merged: Merged, may_forget: bool = True) -> Schedule | int:
     """The cheapest schedule found, or about how wide it would be if that is past `WIDEST`."""
     order = list(range(len(merged.turns)))
-    best = _cheaper(None, merged, order)
+    best = _cheaper(None, merged, order, may_forget)
     if (best and best.width <= _NARROW_ENOUGH) or not order:
         return best or 0
-    layout = _layout(merged, order, forget=True)
+    layout = _layout(merged, order, may_forget)
     width = _peak(layout)
     can_forget = len(layout.backward.rows) > len(gf2.Echelon(merged.disturbs).rows)
     sweeps = min(_SWEEPS, _MOST_MOVES // 2 // len(order))
     moves = attempt = 0
     while len(order) <= _MOST_TURNS and (attempt < 2 or moves < _move_budget(best)):
-        forget = not (can_forget and attempt % 3 != 0)
+        forget = may_forget and not (can_forget and attempt % 3 != 0)
         layout = _layout(merged, order, forget)
         start = _cost(layout)
         temperatures = np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, sweeps, dtype=float)
         anneal(layout, temperatures, np.random.PCG64(attempt).random_raw(SEED_WORDS))
         width = min(width, _peak(layout))
         if _peak(layout) <= WIDEST:
-            best = _cheaper(best, merged, layout.order.tolist())
+            best = _cheaper(best, merged, layout.order.tolist(), may_forget)
         moves, attempt = moves + sweeps * len(order), attempt + 1
         if attempt == 1 and (_cost(layout) > 0.8 * start or width > WIDEST + 8):
             break
@@ -53,8 +53,10 @@ def _move_budget(best: Schedule | None) -> int:
     return min(_MOST_MOVES, _MOVES_PER_WORK * best.work) if best else _MOST_MOVES
 
 
-def _cheaper(best: Schedule | None, merged: Merged, order: list[int]) -> Schedule | None:
-    forgetting = schedule(merged, order, True, best.width + 1 if best else WIDEST)
+def _cheaper(
+    best: Schedule | None, merged: Merged, order: list[int], may_forget: bool
+) -> Schedule | None:
+    forgetting = schedule(merged, order, may_forget, best.width + 1 if best else WIDEST)
     candidates = [best, forgetting]
     if forgetting and forgetting.decisions > len(merged.measured):
         candidates.append(schedule(merged, order, False, forgetting.width + 1))
