@@ -9,6 +9,7 @@ import pytest
 import stim
 
 from tests.support.density import PAULIS, exact_distribution
+from tsim_core.ir.hidden import hides_results, shown_as_detectors
 
 
 def matrix_of(circuit, num_qubits):
@@ -61,6 +62,8 @@ def assert_unitary(circuit, expected, tolerance=1e-11):
 
 def assert_outcomes(circuit, expected, detectors=False):
     """The circuit's exact distribution is `expected`, a map from bit strings to chances."""
+    if not detectors and hides_results(circuit):
+        circuit, detectors = shown_as_detectors(circuit), True
     found = exact_distribution(circuit, detectors)
     keys = sorted({*found, *expected})
     assert {key: found.get(key, 0) for key in keys} == pytest.approx(

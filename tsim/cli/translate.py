@@ -17,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="Stim text with T gates, OpenQASM, Cirq's JSON, or Stim text that sinter can load",
     )
     add_output_argument(parser)
+    parser.add_argument("--without_noise", action="store_true", help="leave out all noise")
     qasm = parser.add_argument_group("with --to qasm")
     qasm.add_argument("--open_qasm_version", type=int, choices=(2, 3), default=3, help="default: 3")
     qasm.add_argument(
@@ -25,7 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    text = _translated(circuit_ir(read_circuit(args)), args)
+    circuit = read_circuit(args)
+    text = _translated(circuit_ir(circuit.without_noise() if args.without_noise else circuit), args)
     with atomic_output(args.out) as file:
         file.write(f"{text.rstrip()}\n".encode())
 

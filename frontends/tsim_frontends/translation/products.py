@@ -1,21 +1,45 @@
 """What the writers share: Pauli products, feedback, and a limit on unrolling."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import stim
 
+from tsim_core.ir.branches import branch_of
+from tsim_core.ir.conditions import Condition
 from tsim_core.ir.limits import check_size
+from tsim_core.ir.rewriting import flattened
 from tsim_frontends.translation.errors import check_length
 from tsim_frontends.translation.steps import Step
 
 _TO_Z_BASIS = {"X": "H", "Y": "H_YZ"}
 
 
-def unrolled(circuit: stim.Circuit) -> Iterable[stim.CircuitInstruction]:
+class Conditional(NamedTuple):
+    """An IF with its loops unrolled. Look-backs in `otherwise` count the results of `then`."""
+
+    condition: Condition
+    then: "list[Unrolled]"
+    otherwise: "list[Unrolled]"
+
+
+Unrolled = stim.CircuitInstruction | Conditional
+
+
+def unrolled(circuit: stim.Circuit) -> Iterable[Unrolled]:
+    """The instructions and IF blocks, with loops unrolled and coordinates shifted."""
     check_size(circuit)
     check_length(_length(circuit))
-    return circuit.flattened()  # type: ignore[return-value]
+    return _entries(flattened(circuit))
+
+
+def _entries(flat: stim.Circuit) -> Iterator[Unrolled]:
+    for entry in flat:  # type: ignore[attr-defined]
+        if branch := branch_of(entry):
+            then, otherwise = list(_entries(branch.then)), list(_entries(branch.otherwise))
+            yield Conditional(branch.condition, then, otherwise)
+        else:
+            yield entry
 
 
 def _length(circuit: stim.Circuit) -> int:
