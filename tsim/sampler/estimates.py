@@ -65,6 +65,7 @@ class EstimateMethods(DetectorSamplerBase):
             line 1: X_ERROR(1e-06): X0
         """
         from tsim_core.counting.bulk.estimator import estimate
+        from tsim_core.counting.loss import estimate_of_intact
 
         postselected, errors = output_masks(self._shots.plan, postselection_mask, observable_mask)
         if not errors.any():
@@ -90,7 +91,10 @@ class EstimateMethods(DetectorSamplerBase):
                 show=show,
             )
             offset = self._offset(use_detector_reference_sample, use_observable_reference_sample)
-            found = estimate(self._shots, Question(offset, postselected, errors), request)
+            question = Question(offset, postselected, errors)
+            found = estimate_of_intact(
+                self._shots, question, lambda shots: estimate(shots, question, request)
+            )
         return replace(found, noise_strength=strength(self._noise_stamp, self._shots.circuit))
 
 

@@ -124,13 +124,28 @@ def count_in_parts(
     method: str = "auto",
 ) -> Iterator[Counts]:
     """`count` as a series of independent parts, for callers that show progress or stop early."""
+    from tsim_core.counting.loss import strata
+
+    shots = whole_number(shots, "shots")
+    check_method(method)
+    masks = offset, *output_masks(sampler.plan, postselection_mask, observable_mask)
+    if not (parts := strata(sampler, shots, *masks[:2])):
+        yield from _parts(sampler.for_counting(*masks[:2]), shots, *masks, method)
+        return
+    for size, intact, departed in parts:
+        both = sum(
+            [*_parts(*intact, *masks, method), *_parts(*departed, *masks, "shots")], Counts()
+        )
+        yield Counts(size, size - both.kept, both.errors)
+
+
+def _parts(
+    sampler: "ShotSampler", shots: int, offset: Bits, postselected: Bits, errors: Bits, method: str
+) -> Iterator[Counts]:
     from tsim_core.counting.bulk.sampler import bulk_sampler
     from tsim_core.counting.bulk.schedule import drawn_parts, tries_bulk
     from tsim_core.counting.shot_counts import count_shots
 
-    shots = whole_number(shots, "shots")
-    check_method(method)
-    postselected, errors = output_masks(sampler.plan, postselection_mask, observable_mask)
     if tries_bulk(sampler, shots, method):
         rng = sampler.generator()
         with bulk_sampler(sampler, offset, postselected, errors) as bulk:
@@ -152,13 +167,18 @@ def survivors(
 ) -> NDArray[np.uint8]:
     """The bit-packed rows of those among `shots` shots that are kept, in random order."""
     from tsim_core.counting.bulk.survivors import kept_rows
+    from tsim_core.counting.loss import kept_rows_of_strata, strata
 
     shots = whole_number(shots, "shots")
     check_method(method)
     postselected, _ = output_masks(sampler.plan, postselection_mask, observable_mask)
     if method != "bulk" and not postselected.any():
         return sampler.rows(shots, offset)
-    return kept_rows(sampler, shots, offset, postselected, method)
+    if parts := strata(sampler, shots, offset, postselected):
+        return kept_rows_of_strata(sampler, parts, offset, postselected, method)
+    return kept_rows(
+        sampler.for_counting(offset, postselected), shots, offset, postselected, method
+    )
 
 
 def check_method(method: str) -> None:

@@ -30,6 +30,8 @@ def decoded_parts(
     sampler: ShotSampler, shots: int, question: Question, method: str = "auto"
 ) -> Iterator[Counts]:
     """Independent parts of `shots` shots. The first is empty, and comes once all is set up."""
+    if question.against_ideal:
+        sampler = sampler.for_counting(question.offset, question.postselected, keys=True)
     if question.decoder is None:
         ideal = Ideal(sampler, question.offset, question.postselected, question.errors)
         yield DecodedCounts.from_scores(0, 0, ideal.sums(np.zeros(0)))

@@ -42,6 +42,8 @@ class KeptShots:
         ideal: "Ideal | None" = None,
         watch: Callable[[Words], None] | None = None,
     ) -> None:
+        if ideal is None:
+            sampler = sampler.for_counting(offset, postselected & (watch is None))
         plan = sampler.plan
         self._sampler, self._offset, self._ideal, self._watch = sampler, offset, ideal, watch
         self._postselected = postselected & (np.arange(plan.num_outputs) < plan.num_detectors)

@@ -22,9 +22,16 @@ def intact(circuit: stim.Circuit, *, trusts_heralds: bool = False) -> stim.Circu
     return _Rewriter(trusts_heralds).run(circuit)
 
 
+def with_alarm(circuit: stim.Circuit, probability: float) -> stim.Circuit:
+    """The intact circuit, but with this probability all its faultless heralds fire at once."""
+    alarm = stim.Circuit()
+    alarm.append("X_ERROR", [circuit.num_qubits], probability)
+    return alarm + _Rewriter(False, circuit.num_qubits).run(circuit)
+
+
 class _Rewriter:
-    def __init__(self, trusts_heralds: bool) -> None:
-        self._trusts_heralds = trusts_heralds
+    def __init__(self, trusts_heralds: bool, alarm: int | None = None) -> None:
+        self._trusts_heralds, self._alarm = trusts_heralds, alarm
         self._numbers = itertools.count()
 
     def run(self, circuit: stim.Circuit) -> stim.Circuit:
@@ -52,7 +59,10 @@ class _Rewriter:
         # A herald of leakage can only miss, and here has nothing to miss.
         error = sum(extension.arguments) if extension.kind == "loss" else 0.0
         known += [None] * len(bits) if error and not self._trusts_heralds else bits
-        return self._placeholder(bits, error)
+        if self._alarm is None or any(extension.arguments):
+            return self._placeholder(bits, error)
+        alarms = [stim.target_inv(self._alarm) if bit else self._alarm for bit in bits]
+        return stim.CircuitInstruction("M", alarms)
 
     def _branch(self, branch: Branch, known: _Known) -> stim.CircuitRepeatBlock:
         condition, then, otherwise, note = branch

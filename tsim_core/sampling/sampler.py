@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import stim
@@ -24,6 +24,9 @@ from tsim_core.support.memory import free_bytes, require_memory
 from tsim_core.support.options import SamplerOptions, usable_cores, whole_number
 from tsim_core.support.rng import SEED_WORDS
 from tsim_core.support.threads import Jobs, share
+
+if TYPE_CHECKING:
+    from tsim_core.sampling.lossy.sampler import LossySampler
 
 Total = TypeVar("Total")
 
@@ -68,6 +71,8 @@ class ShotSampler:
     Every random number follows from the seed, the number of calls so far and the shot's place in
     its call. So threads, batches and the memo change only the speed.
     """
+
+    masked_seconds = 0.0  # a shot, if masked frames draw it, whose faults the plan does not hold
 
     def __new__(
         cls, circuit: Any = None, outputs: Any = None, options: Any = None
@@ -124,6 +129,17 @@ class ShotSampler:
     def noiseless_row(self) -> Bits:
         """The raw parities of one possible noiseless shot, the same each time."""
         return reference.noiseless_row(self.plan, self.engines)
+
+    @property
+    def lossy(self) -> "LossySampler | None":
+        """This sampler, if it has quick ways around loss and leakage."""
+        return None
+
+    def for_counting(
+        self, offset: Bits, postselected: Bits, *, keys: bool = False
+    ) -> "ShotSampler":
+        """The quickest sampler that keeps the same shots. With `keys`, its plan is all there is."""
+        return self
 
     def generator(self) -> np.random.Generator:
         """A stream that is independent of every other call's."""

@@ -69,11 +69,14 @@ def seconds_per_drawn_shot(sampler: "ShotSampler") -> tuple[float, float]:
     noise = sampler.plan.noise
     faults = float(noise.flip_rates.sum() + noise.outcome_probabilities.sum())
     classical = _PER_SHOT + _PER_WORD * sampler.plan.frame_words + _PER_FAULT * faults
+    classical += sampler.masked_seconds
     return classical, sum(engine.seconds_per_shot for engine in sampler.engines)
 
 
 def tries_bulk(sampler: "ShotSampler", shots: int, method: str) -> bool:
     """Unless the method is forced, whether drawing the shots could take longer than setting up."""
+    if sampler.masked_seconds:
+        return False
     if method != "auto":
         return method == "bulk"
     faults = len(sampler.plan.noise.columns.starts)

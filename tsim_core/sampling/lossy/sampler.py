@@ -2,14 +2,15 @@
 
 import math
 import threading
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import stim
 
 from tsim_core.compiler.plan import Outputs
-from tsim_core.ir.intact import intact
+from tsim_core.ir.intact import intact, with_alarm
 from tsim_core.ir.noiseless import without_noise
 from tsim_core.ir.timelines import Timelines
 from tsim_core.sampling.lossy.departures import DepartedShots, DepartureFaults, departure_faults
@@ -18,6 +19,8 @@ from tsim_core.sampling.masked.program import masked_program
 from tsim_core.sampling.masked.sampler import MaskedShots
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support.arrays import Bits, Indices
+
+Answer = TypeVar("Answer")
 
 _MOST_HAZARD = 3.0  # past it, fewer than one shot in twenty is intact
 
@@ -28,6 +31,7 @@ class Hazards(NamedTuple):
     open: float
     discarded: float
     is_open: Bits  # (departures,)
+    is_discarded: Bits
 
 
 class LossySampler(ShotSampler):
@@ -50,8 +54,7 @@ class LossySampler(ShotSampler):
         self.masked = None if program is None else MaskedShots(program, self._noiseless, self)
         if self.masked:
             self.plan, self._is_deferred = _DeferredPlan(self), True  # type: ignore[assignment]
-        self._latest_hazards: tuple[bytes, Hazards] | None = None
-        self._latest_departed: tuple[bytes, DepartedShots] | None = None
+        self._latest: dict[str, tuple[object, Any]] = {}
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("__") and "_is_deferred" in vars(self):
@@ -70,10 +73,17 @@ class LossySampler(ShotSampler):
     def noiseless_row(self) -> Bits:
         return self._noiseless.noiseless_row()
 
+    @property
+    def lossy(self) -> "LossySampler":
+        return self
+
     @cached_property
     def intact(self) -> ShotSampler:
         """Gives the shots in which no qubit leaves."""
-        sampler = ShotSampler(intact(self.circuit), self._outputs, self.options)
+        return self._sampler_of(intact(self.circuit))
+
+    def _sampler_of(self, circuit: stim.Circuit) -> ShotSampler:
+        sampler = ShotSampler(circuit, self._outputs, self.options)
         sampler._next_seed = self._next_seed  # type: ignore[method-assign]
         return sampler
 
@@ -81,24 +91,33 @@ class LossySampler(ShotSampler):
     def timelines(self) -> Timelines:
         return Timelines(self.circuit)
 
-    def hazards(self, offset: Bits, postselected: Bits) -> Hazards:
-        question, latest = (
-            (offset & postselected).tobytes() + postselected.tobytes(),
-            self._latest_hazards,
-        )
+    def _remembered(self, name: str, question: object, answer: Callable[[], Answer]) -> Answer:
+        latest = self._latest.get(name)
         if latest is None or latest[0] != question:
-            latest = self._latest_hazards = question, hazards(self.timelines, offset, postselected)
+            latest = self._latest[name] = question, answer()
         return latest[1]
 
-    def departed(self, chosen: Bits) -> DepartedShots | None:
-        """Gives the shots with some `chosen` departure and no other, if that can be done."""
-        latest = self._latest_departed
-        if self._departure_faults is None:
+    def hazards(self, offset: Bits, postselected: Bits) -> Hazards:
+        question = (offset & postselected).tobytes(), postselected.tobytes()
+        answer = partial(_hazards, self.timelines, offset, postselected)
+        return self._remembered("hazards", question, answer)
+
+    def for_counting(self, offset: Bits, postselected: Bits, *, keys: bool = False) -> ShotSampler:
+        if postselected.any() or not self.masked:
+            hazards = self.hazards(offset, postselected)
+            if not hazards.open:
+                chance = -math.expm1(-hazards.discarded)
+                return self._remembered(
+                    "alarmed", chance, lambda: self._sampler_of(with_alarm(self.circuit, chance))
+                )
+        return self.masked if self.masked and not keys else self
+
+    def departed(self, hazards: Hazards) -> DepartedShots | None:
+        """Gives the shots with some open departure and no other, where that is worth it."""
+        if hazards.open > _MOST_HAZARD or (faults := self._departure_faults) is None:
             return None
-        if latest is None or latest[0] != chosen.tobytes():
-            shots = DepartedShots(self, self._departure_faults, chosen)
-            latest = self._latest_departed = chosen.tobytes(), shots
-        return latest[1]
+        answer = partial(DepartedShots, self, faults, hazards.is_open)
+        return self._remembered("departed", hazards.is_open.tobytes(), answer)
 
     @cached_property
     def _departure_faults(self) -> DepartureFaults | None:
@@ -111,16 +130,14 @@ class LossySampler(ShotSampler):
         if self.masked:
             return self.masked.split_rows(shots, offset, spans, **options)
         nothing = np.zeros(self.plan.num_outputs, np.bool_)
-        hazard, _, is_open = self.hazards(nothing, nothing)
-        if not hazard:
+        hazards = self.hazards(nothing, nothing)
+        if not hazards.open:
             return self.intact.split_rows(shots, offset, spans, **options)
-        departed = (
-            self.departed(is_open) if hazard < _MOST_HAZARD and self._intact_is_quick else None
-        )
-        if departed is None:
+        departed = self.departed(hazards)
+        if departed is None or not self._intact_is_quick:
             return super().split_rows(shots, offset, spans, **options)
         arrays = self.intact.split_rows(shots, offset, spans, **options)
-        places = _marked(self.generator(), int(shots), hazard)
+        places = _marked(self.generator(), int(shots), hazards.open)
         replacements = departed.split_rows(len(places), offset, spans, **options)
         for array, rows in zip(arrays, replacements, strict=True):
             array[places] = rows
@@ -131,13 +148,12 @@ class LossySampler(ShotSampler):
         return all(component.script is None for component in self.intact.plan.components)
 
 
-def hazards(timelines: Timelines, offset: Bits, postselected: Bits) -> Hazards:
+def _hazards(timelines: Timelines, offset: Bits, postselected: Bits) -> Hazards:
     found = fates(timelines, offset, postselected)
     with np.errstate(divide="ignore"):
         each = -np.log1p(-np.array([departure.probability for departure in timelines.departures]))
-    return Hazards(
-        math.fsum(each[found == OPEN]), math.fsum(each[found == DISCARDED]), found == OPEN
-    )
+    is_open, is_discarded = found == OPEN, found == DISCARDED
+    return Hazards(math.fsum(each[is_open]), math.fsum(each[is_discarded]), is_open, is_discarded)
 
 
 def _marked(rng: np.random.Generator, shots: int, hazard: float) -> Indices:

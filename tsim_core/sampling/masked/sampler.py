@@ -8,7 +8,7 @@ from tsim_core.sampling.masked.run import draw_masked
 from tsim_core.sampling.sampler import Seeds, ShotSampler, Worker
 from tsim_core.support.arrays import Words
 
-_SECONDS_PER_STEP = 2e-11  # of one shot
+_SECONDS_PER_STEP = 4e-11  # of one shot, with its share of the faults
 
 
 class MaskedShots(ShotSampler):
@@ -19,7 +19,7 @@ class MaskedShots(ShotSampler):
 
     def __init__(self, program: Program, noiseless: ShotSampler, owner: ShotSampler) -> None:
         self._program = program
-        self.seconds_per_shot = _SECONDS_PER_STEP * len(program.steps)
+        self.masked_seconds = _SECONDS_PER_STEP * len(program.steps)
         words = max(1, program.output_words)
         self.plan = replace(
             noiseless.plan, frame_words=words, constant=gf2.to_words(0, words), components=()

@@ -38,14 +38,16 @@ def compiled(circuit, outputs=Outputs.MEASUREMENTS, **options):
     return ShotSampler(circuit, outputs, SamplerOptions(seed=1, **options))
 
 
-@pytest.mark.parametrize("kinds", [["loss"], ["leakage"], ["loss", "leakage", "if"]])
+@pytest.mark.parametrize(
+    "kinds", [["loss", "habits"], ["leakage", "pinned"], ["loss", "leakage", "if", "gates"]]
+)
 def test_intact_and_departed_shots_mix_to_the_exact_distribution(kinds):
     mixed = 0
     for seed in range(25):
         circuit = random_extended_circuit(seed, kinds)
         sampler = compiled(circuit)
         assert_distribution(sampler.rows(20_000, bit_packed=False), exact_distribution(circuit))
-        mixed += vars(sampler).get("_latest_departed") is not None
+        mixed += "departed" in vars(sampler).get("_latest", ())
     assert mixed >= 3
 
 
@@ -53,7 +55,7 @@ def test_intact_and_departed_shots_mix_to_the_exact_distribution(kinds):
 def test_each_kind_of_departure():
     sampler = compiled(parse(WITH_T))
     assert_distribution(sampler.rows(600, bit_packed=False), exact_distribution(sampler.circuit))
-    assert sampler._latest_departed is not None
+    assert "departed" in sampler._latest
 
 
 @pytest.mark.parametrize("text", [WITH_T, CSS])

@@ -1,0 +1,120 @@
+"""Counts, survivors and estimates with loss and leakage, against the tests' own simulator."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+import tsim
+from tests.support.density import exact_distribution
+from tests.support.stats import assert_counts, assert_distribution
+
+RAW = {"use_detector_reference_sample": False, "use_observable_reference_sample": False}
+
+
+def heralded_circuit(seed):
+    """Departures that heralds catch, and now and then a step that lets one slip past."""
+    rng = random.Random(seed)
+    lines = ["RX 0 1", "M 2"]
+
+    def herald(qubit, kind, slips):
+        error, inverted = rng.choice(["(0.2)", ""]) if slips else "", rng.choice(["", "", "!"])
+        lines.extend([f"{kind}{error} {inverted}{qubit}", "DETECTOR rec[-1]"])
+
+    leaks = rng.random() < 0.5
+    for _ in range(6):
+        a, b = rng.sample(range(2), 2)
+        departure = [f"LOSS(0.1) {a}", f"CORRELATED_LOSS(0.1) {a} {b}"]
+        departure += [f"LEAKAGE(0.1) {a}", f"PINNED_LEAKAGE(0.05, 0.1) {a}"] * leaks
+        gate = [f"CX {a} {b}", f"CX {a} {b}", f"T {a}" if seed % 2 else f"X {a}"]
+        lines += [rng.choice(departure), rng.choice(gate), f"DEPOLARIZE1(0.1) {a}"]
+        if rng.random() < 0.15:
+            slip = rng.choice([f"RX {a}", f"RL {a}", f"RX[no_reload] {a}", f"LOSS(0.1) {a}"])
+            lines += ["IF rec[-1] {", slip, "}"] if rng.random() < 0.3 else [slip]
+    for qubit in range(2):
+        for kind in ["HERALD_LOSS"] + ["HERALD_LEAKAGE_EVENT"] * leaks:
+            herald(qubit, kind, rng.random() < 0.2)
+    lines += ["MX 0 1", "DETECTOR rec[-2]", "OBSERVABLE_INCLUDE(0) rec[-1]"]
+    return tsim.Circuit("\n".join(lines))
+
+
+def exact_kept(circuit, mask, offset):
+    exact = exact_distribution(circuit._ir, detectors=True)
+    rows = {tuple(np.array(list(map(int, row)), bool) ^ offset): p for row, p in exact.items()}
+    return {row: p for row, p in rows.items() if not (np.array(row[:-1]) & mask).any()}
+
+
+@pytest.mark.parametrize("first_seed", [0, 12, 24])
+def test_counts_and_survivors_of_random_heralded_circuits(first_seed):
+    for seed in range(first_seed, first_seed + 12):
+        circuit = heralded_circuit(seed)
+        sampler, mask = (
+            circuit.compile_detector_sampler(seed=1),
+            np.ones(circuit.num_detectors, bool),
+        )
+        mask[[-1, 0]] = seed % 3 == 0, seed % 5 != 0
+        kept = exact_kept(circuit, mask, sampler._offset())
+        share, wrong = sum(kept.values()), sum(p for row, p in kept.items() if row[-1])
+        counts = sampler.count(100_000, mask)
+        assert_counts([counts.kept, counts.errors], counts.shots, [share, wrong])
+        rows = sampler.sample_survivors(40_000, mask, append_observables=True)
+        assert_counts([len(rows)], 40_000, [share])
+        expected = {"".join("01"[int(b)] for b in row): p / share for row, p in kept.items()}
+        assert_distribution(rows[: len(rows) // 2], expected)
+
+
+def chain(gate, herald="HERALD_LOSS 0"):
+    return tsim.Circuit(
+        f"""
+        RX 0
+        REPEAT 1000 {{
+            LOSS(0.001) 0
+            CX 0 1
+        }}
+        {gate} 0
+        Z_ERROR(1e-6) 0
+        {gate and "T_DAG 0"}
+        {herald}
+        DETECTOR rec[-1]
+        MX 0
+        OBSERVABLE_INCLUDE(0) rec[-1]
+    """.replace("  0\n", "\n")
+    )
+
+
+@pytest.mark.parametrize("gate", ["", "T"])
+@pytest.mark.parametrize("options", [{}, {"decoder": "pymatching"}, {"against_ideal": True}])
+def test_loss_that_is_postselected_away_is_counted_in_bulk(gate, options):
+    counts = chain(gate).compile_detector_sampler(seed=1).count(10**14, "all", **options)
+    assert_counts([counts.kept], 10**14, [0.999**1000])
+    assert counts.error_rate == pytest.approx(1e-6, rel=1e-3)
+
+
+def test_a_herald_that_fires_without_loss_discards_the_other_shots():
+    circuit = tsim.Circuit("LOSS(0.25) 0\nT 0\nHERALD_LOSS !0\nDETECTOR rec[-1]")
+    sampler = circuit.compile_detector_sampler(seed=1)
+    assert_counts([sampler.count(10**5, "all", **RAW).kept], 10**5, [0.25])
+    assert_counts([sampler.count(10**5, "all").kept], 10**5, [0.75])
+
+
+def test_rare_loss_without_heralds_leaves_the_other_shots_to_bulk():
+    circuit = tsim.Circuit("X 0\nLOSS(1e-9) 0\nCX 0 1\nM 1\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    counts = circuit.compile_detector_sampler(seed=1).count(10**13)
+    assert_counts([counts.errors], 10**13, [1e-9])
+
+
+def test_an_estimate_scales_the_loss_that_it_discards_and_names_its_lines():
+    found = chain("T").compile_detector_sampler(seed=1).estimate("all", 0.01, scales=[1, 2, 2000])
+    assert found.rate == pytest.approx(1e-6, rel=0.05)
+    assert found.discard_rate == pytest.approx(1 - 0.999**1000)
+    assert found.curve[1].discard_rate == pytest.approx(1 - 0.998**1000)
+    assert math.isnan(found.curve[2].rate)
+    assert str(found.example[0]).startswith("line 8: Z_ERROR")
+
+
+def test_an_estimate_sees_the_loss_that_is_kept():
+    circuit = tsim.Circuit("X 0\nLOSS(1e-9) 0\nCX 0 1\nM 1\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    found = circuit.compile_detector_sampler(seed=1).estimate(None, 0.01)
+    assert found.rate == pytest.approx(1e-9, rel=0.05)
+    assert "LOSS" in str(found.example[0])
