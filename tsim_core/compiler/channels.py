@@ -70,6 +70,19 @@ def reduce_channels(
     return noise, folded
 
 
+def sweep_columns(
+    operations: Operations, probe_columns: Columns, probes: Indices
+) -> Columns | None:
+    """The column of each sweep bit, up to the last that the operations hold."""
+    sites = np.flatnonzero(operations.sites[:, 2] < 0)
+    if not len(sites):
+        return None
+    bits = ~operations.sites[sites, 2].astype(np.int64)
+    pairs = np.column_stack([bits, sites * operations.probes_per_site])
+    selections = columns.from_pairs(pairs, int(bits.max()) + 1)
+    return columns.take(*columns.multiply(selections, probe_columns, probes))
+
+
 def independent_rates(channel: Channel) -> dict[int, float] | None:
     """The Poisson rates of independent flips that equal the channel, if there surely are such."""
     if sum(probability for _, probability in channel.outcomes) > _LIKELIEST_FLIP:

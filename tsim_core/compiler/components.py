@@ -27,8 +27,9 @@ class Split:
 def split_components(form: NormalForm, gauge: Gauge, basis: OutputBasis) -> Split:
     pieces = _connected_pieces(form, gauge, basis)
     # A fault's sign part, reduced by the gauge, is its key; the reduction also flips outputs.
+    signed = gauge.kept & ~form.conditions.half_turns
     images = [
-        gauge.rows.get(rotation, 0) ^ (gauge.kept & 1 << rotation)
+        gauge.rows.get(rotation, 0) ^ (signed & 1 << rotation)
         for rotation in range(form.first_output)
     ]
     reduced, probes = _map_rotations(form, form.probe_columns, images, form.first_output)
@@ -55,6 +56,7 @@ def _connected_pieces(form: NormalForm, gauge: Gauge, basis: OutputBasis) -> lis
         row = gauge.rows.get(rotation, 0)
         bits = basis.quantum_bits(row) | basis.quantum_bits(gauge.disturbs[rotation])
         rotations = (row | form.anticommuting[rotation] | 1 << rotation) & gauge.kept
+        rotations |= form.conditions.reads_behind(rotation)
         links.append(rotations | bits << form.first_output)
     still_to_come = [*accumulate(reversed(links), operator.or_, initial=0)][-2::-1]
     for linked, to_come in zip(links, still_to_come, strict=True):
@@ -102,14 +104,18 @@ def _component(
     qubits, products = on_fewest_qubits(products)
     first = rotations[0]
     key_masks = gf2.transpose([row >> first for row in key_rows], rotations[-1] + 1 - first)
+    items = {
+        j: Rotation(axis.to_pauli(), float(form.angles[j]), key_masks[j - first])
+        for j, axis in zip(rotations, products, strict=False)
+    }
+    acting, signals, guards = form.conditions.share_of(items)
     return Component(
         qubits=qubits,
-        rotations=tuple(
-            Rotation(axis.to_pauli(), float(form.angles[j]), key_masks[j - first])
-            for j, axis in zip(rotations, products, strict=False)
-        ),
+        rotations=acting,
         measured=tuple(product.to_pauli() for product in products[len(rotations) :]),
         key_bits=len(key_rows),
         key_word=key_word if key_rows else 0,
         flips=tuple(basis.flips[k] >> form.first_output for k in bits),
+        signals=signals,
+        guards=guards,
     )

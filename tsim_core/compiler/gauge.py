@@ -24,9 +24,10 @@ def reduce_by_gauge(form: NormalForm) -> Gauge:
     kept = prune_rotations(form, (1 << len(form.angles)) - 1, disturbs)
     while True:
         signs, coins = gf2.Echelon(pivots_within=kept), gf2.Echelon()
+        counted = kept & ~form.conditions.half_turns | outputs
         # Late qubits have short columns, which keeps the rows short.
         for column in reversed(form.gauge):
-            if coin := signs.add(column & (kept | outputs)):
+            if coin := signs.add(column & counted):
                 coins.add(coin)
         coin_rows = coins.reduced()
         disturbs = [coins.reduce(column) for column in disturbs]

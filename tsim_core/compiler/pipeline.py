@@ -1,5 +1,6 @@
 """The compiler's passes, in order."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -7,9 +8,10 @@ import numpy as np
 import stim
 
 from tsim_core.compiler import gf2
-from tsim_core.compiler.channels import OUTCOMES_PER_SITE, reduce_channels
+from tsim_core.compiler.channels import OUTCOMES_PER_SITE, reduce_channels, sweep_columns
 from tsim_core.compiler.components import split_components
 from tsim_core.compiler.gauge import reduce_by_gauge
+from tsim_core.compiler.guards import remove_guards, suits_normal_form
 from tsim_core.compiler.output_basis import separate_direct_outputs
 from tsim_core.compiler.plan import FaultOrigin, Outputs, Plan
 from tsim_core.compiler.propagation import NormalForm, propagate
@@ -22,10 +24,22 @@ from tsim_core.support.arrays import Bits
 
 
 def compile_plan(circuit: stim.Circuit, outputs: Outputs) -> Plan:
-    operations = lower(circuit)
-    if operations.last_code >= GUARD:
+    return plan_of_operations(circuit, lower(circuit), outputs)
+
+
+def plan_of_operations(circuit: stim.Circuit, operations: Operations, outputs: Outputs) -> Plan:
+    if operations.last_code < GUARD:
+        return plan_of(circuit, operations, propagate(operations, outputs), outputs)
+    if not suits_normal_form(operations):
         return stepwise_plan(circuit, operations, outputs)
-    form = propagate(operations, outputs)
+    unguarded, conditions = remove_guards(operations)
+    form = replace(propagate(unguarded, outputs), conditions=conditions)
+    return plan_of(circuit, operations, form, outputs)
+
+
+def plan_of(
+    circuit: stim.Circuit, operations: Operations, form: NormalForm, outputs: Outputs
+) -> Plan:
     gauge = reduce_by_gauge(form)
     basis = separate_direct_outputs(form, gauge)
     split = split_components(form, gauge, basis)
@@ -44,8 +58,9 @@ def compile_plan(circuit: stim.Circuit, outputs: Outputs) -> Plan:
         unrotated=_values_without_rotations(form),
         noise=noise,
         components=split.components,
-        rotations_written=len(form.angles),
+        rotations_written=operations.total(ROTATE),
         origin=partial(_locate_fault, circuit, operations.sites),
+        sweep_columns=sweep_columns(operations, split.probe_columns, split.probes),
     )
 
 
@@ -66,6 +81,7 @@ def stepwise_plan(circuit: stim.Circuit, operations: Operations, outputs: Output
         components=(written.component,) if written.component else (),
         rotations_written=operations.total(ROTATE),
         origin=partial(_locate_fault, circuit, operations.sites),
+        sweep_columns=sweep_columns(operations, written.probe_columns, written.probes),
     )
 
 
@@ -75,6 +91,8 @@ def _padded(words: int) -> int:
 
 
 def _values_without_rotations(form: NormalForm) -> Bits:
+    if form.conditions.guards:  # a circuit without its conditional gates is not near this one
+        return np.zeros(form.num_outputs, dtype=np.bool_)
     random = 0
     for column in form.gauge:
         random |= column

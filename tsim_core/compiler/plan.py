@@ -9,7 +9,7 @@ A shot is built in a *frame*: a row of 64-bit words, least significant bit first
 The result is the raw parity of each output.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NamedTuple
@@ -60,6 +60,17 @@ class Signal(NamedTuple):
     read: Pauli | None = None  # 1 when it reads -1
 
 
+def signals_needed(signals: Sequence[Signal], wanted: int, known: set[int]) -> list[int]:
+    """In order, a signal and those that it refers to, unless `known`, which they then join."""
+    needed, waiting = [], [wanted]
+    while waiting:
+        if (index := waiting.pop()) not in known:
+            known.add(index)
+            needed.append(index)
+            waiting += signals[index].summed + signals[index].multiplied
+    return sorted(needed)
+
+
 ALWAYS = -1  # the guard of a rotation that needs no signal
 
 
@@ -92,16 +103,6 @@ class Component:
     def is_adaptive(self) -> bool:
         """Whether shots differ by more than signs, so that `rotations` is not the whole story."""
         return bool(self.guards) or self.script is not None
-
-    def signals_needed(self, wanted: int, known: set[int]) -> list[int]:
-        """In order, a signal and those that it refers to, unless `known`, which they then join."""
-        needed, waiting = [], [wanted]
-        while waiting:
-            if (index := waiting.pop()) not in known:
-                known.add(index)
-                needed.append(index)
-                waiting += self.signals[index].summed + self.signals[index].multiplied
-        return sorted(needed)
 
 
 class FaultOrigin(NamedTuple):
@@ -145,6 +146,7 @@ class Plan:
     components: tuple[Component, ...]
     rotations_written: int  # non-Clifford rotations before pruning
     origin: Callable[[int], FaultOrigin]
+    sweep_columns: Columns | None = None  # by sweep bit, if they were compiled in
 
     @property
     def output_words(self) -> int:

@@ -5,7 +5,7 @@ are the *items*. One backward pass tracks, for each qubit, the items that hold X
 that hold Z. An item is i^phase X^x Z^z, and a fault flips the items it anticommutes with.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tsim_core.compiler import columns
 from tsim_core.compiler.columns import EMPTY, FULL
 from tsim_core.compiler.plan import Columns, Outputs
+from tsim_core.compiler.signals import Conditions
 from tsim_core.ir import operations as op
 from tsim_core.support.arrays import Floats, Indices, Words
 from tsim_core.support.bits import ZERO, bit
@@ -35,6 +36,7 @@ class NormalForm:
     probe_columns: Columns  # distinct
     probes: Indices  # (sites * probes per site,) into `probe_columns`
     pauli_observables: int  # the outputs that include Pauli targets
+    conditions: Conditions = field(default_factory=Conditions)
 
     @property
     def rotation_mask(self) -> int:

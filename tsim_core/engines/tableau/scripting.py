@@ -3,7 +3,7 @@
 import math
 
 from tsim_core.compiler import gf2, script
-from tsim_core.compiler.plan import ALWAYS, Component, Pauli
+from tsim_core.compiler.plan import ALWAYS, Component, Pauli, signals_needed
 from tsim_core.compiler.products import Phased, multiplier
 from tsim_core.compiler.script import Script, ScriptWriter
 from tsim_core.ir.tags import is_clifford_angle
@@ -105,7 +105,7 @@ class _Writer:
     def work_out(self, wanted: int) -> None:
         """Write the steps of a signal, after those of the signals that it needs."""
         out = self.out
-        for index in self.component.signals_needed(wanted, self.known):
+        for index in signals_needed(self.component.signals, wanted, self.known):
             signal, register = self.component.signals[index], self.negations[index]
             if signal.read is not None:
                 self.measure(Phased.from_pauli(signal.read), register)
