@@ -11,6 +11,11 @@ import sinter
 import stim
 
 from tsim.cli.common import add_reader_arguments, load_circuit, shot_count
+from tsim.cli.postselection import (
+    add_postselect_argument,
+    add_scoring_arguments,
+    postselection_masks,
+)
 from tsim.cli.streams import ReaderLeft, discard_standard_output
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.support.options import ENGINES, STRATEGIES
@@ -27,6 +32,8 @@ _SAME_AS_IN_PYTHON = (
     "existing_data_filepaths",
     "count_detection_events",
     "count_observable_error_combos",
+    "min_gap",
+    "against_ideal",
     "custom_error_count_key",
     "start_batch_size",
     "max_batch_size",
@@ -56,6 +63,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_reader_arguments(parser)
 
     group = parser.add_argument_group("postselection")
+    add_postselect_argument(group)
+    add_scoring_arguments(group)
     add = group.add_mutually_exclusive_group().add_argument
     add("--postselect_detectors_with_non_zero_4th_coord", action="store_true")
     add(
@@ -136,13 +145,14 @@ def _tasks(args: argparse.Namespace) -> Iterator[sinter.Task]:
     def task_for(path: str, circuit: stim.Circuit) -> sinter.Task:
         metadata = metadata_of(path, circuit)
         coordinates = sorted(circuit.get_detector_coordinates().items())
+        detectors, observables = postselection_masks(args, circuit)
+        detectors[[k for k, at in coordinates if on_detector(k, metadata, at)]] = True
+        observables[[k for k in range(len(observables)) if on_observable(k, metadata)]] = True
         return sinter_task(
             circuit,
             json_metadata=metadata,
-            postselection_mask=[bool(on_detector(k, metadata, at)) for k, at in coordinates],
-            postselected_observables_mask=[
-                bool(on_observable(k, metadata)) for k in range(circuit.num_observables)
-            ],
+            postselection_mask=detectors,
+            postselected_observables_mask=observables,
         )
 
     for path in args.circuits:

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+import stim
 
 from tsim.circuit import Circuit
 from tsim_core.counting.masks import Span, mark_spans, parse_list
@@ -13,7 +14,7 @@ from tsim_core.support.arrays import Bits
 from tsim_integrations.decoders.names import NAMES, checked_decoder
 
 
-def add_postselect_argument(parser: argparse.ArgumentParser) -> None:
+def add_postselect_argument(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--postselect",
         type=_selection,
@@ -34,7 +35,7 @@ def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
     add_scoring_arguments(parser)
 
 
-def add_scoring_arguments(parser: Any) -> None:
+def add_scoring_arguments(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--min_gap",
         type=float,
@@ -62,7 +63,9 @@ def _selection(text: str) -> list[Span]:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def postselection_masks(args: argparse.Namespace, circuit: Circuit) -> tuple[Bits, Bits]:
+def postselection_masks(
+    args: argparse.Namespace, circuit: Circuit | stim.Circuit
+) -> tuple[Bits, Bits]:
     """The detectors and the observables that `--postselect` names."""
     masks = {
         "detector": np.zeros(circuit.num_detectors, dtype=np.bool_),

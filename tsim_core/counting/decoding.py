@@ -44,9 +44,8 @@ def decoded_parts(
         tally = _Tally(question.decoder.name, cuts, ideals)
         yield tally.take(0)
         kept = KeptShots(sampler, question.offset, question.postselected, *ideals[:1])
-        stream = referee.stream(kept.batches(shots, method), sampler.threads)
-        with contextlib.closing(stream):
-            for verdicts in stream:
+        with referee.workers(sampler.threads) as workers:
+            for verdicts in referee.stream(kept.batches(shots, method), workers):
                 tally.add(verdicts)
                 if verdicts.completes:
                     yield tally.take(verdicts.completes)

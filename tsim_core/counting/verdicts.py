@@ -2,8 +2,8 @@
 
 import time
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,7 +65,19 @@ class Referee:
         kept, mistakes = self._compare(observed, answers)
         return kept, _any_set(mistakes, self._failing), answers.gaps if answers else None
 
-    def stream(self, batches: Iterable[Kept], cores: int = 1) -> Generator[Verdicts, None, None]:
+    def for_empty_syndrome(self) -> Decoded:
+        assert self._decoder is not None
+        places, first, new = self._syndromes.file(np.zeros((1, self._outputs // 64 + 1), np.uint64))
+        if len(new):
+            self._syndromes.store(first, self._decoder.decode(new, gaps=self._gaps))
+        return self._syndromes.read(places, self._gaps)
+
+    def workers(self, cores: int) -> Workers[Any]:
+        """Processes for `stream`, which the caller closes."""
+        build = self._factory.build if self._factory else object
+        return Workers(build, cores, local=self._decoder)
+
+    def stream(self, batches: Iterable[Kept], workers: Workers[Any]) -> Iterator[Verdicts]:
         """The verdicts on each batch, while later ones are sampled and decoded."""
         if self._factory is None:
             yield from (self._verdicts(batch, self._observed(batch), None) for batch in batches)
@@ -83,15 +95,14 @@ class Referee:
                 sent.append((first + start, _Waiting(bare, self._observed(batch), places)))
                 yield new[start:], self._gaps
 
-        with Workers(self._factory.build, cores, local=self._decoder) as workers:
-            for decoded, seconds in workers.map(_decode, jobs()):
-                first, waiting = sent.popleft()
-                if decoded is not None:
-                    self._syndromes.store(first, decoded)
-                    self._learn(len(decoded.flips), seconds)
-                if waiting is not None:
-                    answers = self._syndromes.read(waiting.places, self._gaps)
-                    yield self._verdicts(waiting.batch, waiting.observed, answers)
+        for decoded, seconds in workers.map(_decode, jobs()):
+            first, waiting = sent.popleft()
+            if decoded is not None:
+                self._syndromes.store(first, decoded)
+                self._learn(len(decoded.flips), seconds)
+            if waiting is not None:
+                answers = self._syndromes.read(waiting.places, self._gaps)
+                yield self._verdicts(waiting.batch, waiting.observed, answers)
 
     def _learn(self, size: int, seconds: float) -> None:
         if size >= self._job_size or seconds > _SECONDS_PER_JOB:

@@ -71,6 +71,9 @@ class Workers(Generic[State]):
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         for process in self._processes:
             process.kill()
             self._queue.put(None)

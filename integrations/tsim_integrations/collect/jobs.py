@@ -9,8 +9,14 @@ from typing import Any
 import sinter
 import stim
 
+from tsim_core.counting.gaps import checked_min_gap
 from tsim_frontends.sinter_file import is_guarded, to_sinter
-from tsim_integrations.sinter.sampler import SinterSampler, sinter_samplers, with_custom_counts
+from tsim_integrations.sinter.sampler import (
+    SinterSampler,
+    sinter_samplers,
+    with_custom_counts,
+    with_scoring,
+)
 from tsim_integrations.sinter.tasks import stims_error_model, task_circuit
 
 
@@ -58,27 +64,50 @@ def named_samplers(custom: Mapping[str, Any], **options: Any) -> dict[str, sinte
     return samplers
 
 
+@dataclass(frozen=True)
+class Settings:
+    """What a run asks of all its samplers."""
+
+    events: bool
+    combos: bool
+    min_gap: float | None
+    against_ideal: bool
+
+    @property
+    def suffix(self) -> str:
+        """What changes the counts joins the decoder's name, and so the strong id."""
+        cut = checked_min_gap(self.min_gap, "auto")
+        gap = "" if cut is None else f"+min_gap={cut + 0.0!r}".removesuffix(".0")
+        return gap + "+against_ideal" * bool(self.against_ideal)
+
+
 def choose_sampler(
-    samplers: Mapping[str, sinter.Sampler], name: str, events: bool, combos: bool
+    samplers: Mapping[str, sinter.Sampler], name: str, settings: Settings
 ) -> sinter.Sampler:
+    name = name.removesuffix(settings.suffix)
     if name not in samplers:
         raise ValueError(f"There is no decoder '{name}'. Choose from {', '.join(samplers)}.")
     sampler = samplers[name]
     if isinstance(sampler, SinterSampler):
-        return with_custom_counts(sampler, events, combos)
-    if events or combos:
+        sampler = with_scoring(sampler, settings.min_gap, settings.against_ideal)
+        return with_custom_counts(sampler, settings.events, settings.combos)
+    if settings.events or settings.combos:
         raise ValueError(f"The sampler '{name}' cannot count detection events or error combos.")
+    if settings.suffix:
+        raise ValueError(f"The sampler '{name}' cannot take min_gap or against_ideal.")
     return sampler
 
 
 def may_write_custom_counts(sampler: sinter.Sampler) -> bool:
     if not isinstance(sampler, SinterSampler):
         return True
+    if sampler._min_gap is not None or sampler._decoder == "auto":
+        return True
     return sampler._count_detection_events or sampler._count_observable_error_combos
 
 
 def complete_tasks(
-    task: sinter.Task, decoders: Iterable[str], limits: sinter.CollectionOptions
+    task: sinter.Task, decoders: Iterable[str], limits: sinter.CollectionOptions, suffix: str = ""
 ) -> list[sinter.Task]:
     """The task with its circuit, error model and limits filled in, once for each decoder."""
     if not isinstance(task, sinter.Task):
@@ -93,7 +122,7 @@ def complete_tasks(
     return [
         sinter.Task(
             circuit=circuit,
-            decoder=name,
+            decoder=name + suffix,
             detector_error_model=model,
             postselection_mask=task.postselection_mask,
             postselected_observables_mask=task.postselected_observables_mask,

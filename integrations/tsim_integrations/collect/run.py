@@ -17,6 +17,7 @@ from tsim_integrations.collect.dask_pool import DaskPool
 from tsim_integrations.collect.driver import Driver
 from tsim_integrations.collect.jobs import (
     Job,
+    Settings,
     check_jobs,
     choose_sampler,
     complete_tasks,
@@ -44,6 +45,8 @@ def collect(
     custom_decoders: Mapping[str, sinter.Decoder | sinter.Sampler] | None = None,
     count_detection_events: bool = False,
     count_observable_error_combos: bool = False,
+    min_gap: float | None = None,
+    against_ideal: bool = False,
     custom_error_count_key: str | None = None,
     start_batch_size: int | None = None,
     max_batch_size: int | None = None,
@@ -60,6 +63,8 @@ def collect(
     - Tsim samples for every decoder, and the names of `sinter_samplers` need no `custom_decoders`.
     - `num_workers` defaults to the usable cores. In its place, `client` may be a
       `dask.distributed.Client`, whose cluster then does the work.
+    - `min_gap` and `against_ideal` are those of `SinterSampler`. They join each decoder's name, as
+      in `pymatching+min_gap=60`, so that a resumed run cannot mix counts with and without them.
     - The run outlives a worker that dies, and resumes from a file that ends in mid-line.
     - `hint_num_tasks` has no effect, since all tasks are checked before any is sampled.
 
@@ -81,11 +86,14 @@ def collect(
     pool = _make_pool(num_workers, client, allowed_cpu_affinity_ids)
     samplers = named_samplers(custom_decoders or {})
     names = [decoders] if isinstance(decoders, str) else list(decoders or ())
-    custom_counts = count_detection_events, count_observable_error_combos
-    completed = [(given, task) for given in tasks for task in complete_tasks(given, names, limits)]
-    jobs = [
-        Job(task, choose_sampler(samplers, task.decoder, *custom_counts)) for _, task in completed
+    settings = Settings(
+        count_detection_events, count_observable_error_combos, min_gap, against_ideal
+    )
+    suffix = settings.suffix
+    completed = [
+        (given, task) for given in tasks for task in complete_tasks(given, names, limits, suffix)
     ]
+    jobs = [Job(task, choose_sampler(samplers, task.decoder, settings)) for _, task in completed]
     check_jobs(jobs)
     jobs = [
         replace(job, rounded_id=rounded_id(*pair))

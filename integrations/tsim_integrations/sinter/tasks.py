@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import sinter
 import stim
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from tsim_core.counting.masks import Mask, read_masks
 from tsim_core.support.arrays import Bits
 from tsim_frontends.sinter_file import restore, to_sinter
 
@@ -16,15 +17,16 @@ def sinter_task(
     *,
     decoder: str | None = None,
     detector_error_model: stim.DetectorErrorModel | None = None,
-    postselection_mask: ArrayLike | None = None,
-    postselected_observables_mask: ArrayLike | None = None,
+    postselection_mask: Mask = None,
+    postselected_observables_mask: Mask = None,
     json_metadata: Any = None,
     collection_options: sinter.CollectionOptions | None = None,
 ) -> sinter.Task:
     """A `sinter.Task` for a `tsim.Circuit` or a `stim.Circuit`.
 
     The arguments are those of `sinter.Task`. A mask may also be one Boolean for each detector or
-    observable, or "all". Without `detector_error_model`, a decoder gets Tsim's model.
+    observable, or "all", or a list such as "D0-19,L1". Without `detector_error_model`, a decoder
+    gets Tsim's model.
 
     >>> import tsim
     >>> circuit = tsim.Circuit("RX 0\\nT 0\\nMX 0\\nDETECTOR rec[-1]")
@@ -33,14 +35,18 @@ def sinter_task(
     array([1], dtype=uint8)
     """
     ir = as_ir(circuit)
+    detectors, observables = read_masks(
+        ir.num_detectors,
+        ir.num_observables,
+        _unpacked_if_packed(postselection_mask, ir.num_detectors),
+        _unpacked_if_packed(postselected_observables_mask, ir.num_observables),
+    )
     return sinter.Task(
         circuit=stim.Circuit(to_sinter(ir)),
         decoder=decoder,
         detector_error_model=detector_error_model,
-        postselection_mask=_packed(postselection_mask, ir.num_detectors, "detector"),
-        postselected_observables_mask=_packed(
-            postselected_observables_mask, ir.num_observables, "observable"
-        ),
+        postselection_mask=_packed(detectors, postselection_mask),
+        postselected_observables_mask=_packed(observables, postselected_observables_mask),
         json_metadata=json_metadata,
         collection_options=collection_options or sinter.CollectionOptions(),
     )
@@ -78,16 +84,18 @@ def stims_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
     return circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
 
 
-def _packed(mask: ArrayLike | None, count: int, noun: str) -> NDArray[np.uint8] | None:
-    if mask is None:
-        return None
-    bits = np.ones(count, np.bool_) if isinstance(mask, str) and mask == "all" else np.asarray(mask)
-    if bits.dtype == np.uint8 and bits.shape == ((count + 7) // 8,):
-        return bits.astype(np.uint8)
-    if bits.shape != (count,) or not np.isin(bits, (0, 1)).all():
-        raise ValueError(
-            f"The {noun} mask must be 'all', or a Boolean for each of the {count} {noun}s, or "
-            f"those bits packed into uint8, but got {np.array2string(bits, threshold=10)}."
-        )
+def _is_packed(mask: Mask, count: int) -> bool:
+    bits = np.asarray(mask)
+    return bits.dtype == np.uint8 and bits.shape == ((count + 7) // 8,)
+
+
+def _unpacked_if_packed(mask: Mask, count: int) -> Mask:
+    return unpacked(np.asarray(mask), count) if _is_packed(mask, count) else mask
+
+
+def _packed(bits: Bits, given: Mask) -> NDArray[np.uint8] | None:
+    packed = np.packbits(bits, bitorder="little")
+    if _is_packed(given, len(bits)):
+        return packed | np.asarray(given)
     # Sinter's command line also leaves an empty mask out, and the strong id depends on it.
-    return np.packbits(bits.astype(np.bool_), bitorder="little") if bits.any() else None
+    return packed if bits.any() else None

@@ -170,7 +170,7 @@ def test_the_decoder_gets_the_real_model_unless_the_task_has_its_own():
 def test_a_circuit_with_no_model_can_be_counted_but_not_decoded():
     task = tsim.sinter_task(stim.Circuit("H 0\nM 0\nDETECTOR rec[-1]"), postselection_mask="all")
     assert_counts(sample(tsim.SinterSampler(), task, 10_000).discards, 10_000, 0.5)
-    with pytest.raises(ValueError, match="Count without decoding"):
+    with pytest.raises(ValueError, match="Count without a decoder"):
         tsim.SinterSampler("pymatching").compiled_sampler_for_task(task)
 
 
@@ -203,7 +203,7 @@ def test_a_misshapen_prediction_is_refused():
 
 def test_there_is_a_sampler_for_each_of_sinters_decoders():
     samplers = pickle.loads(pickle.dumps(tsim.sinter_samplers()))
-    assert set(samplers) == {"tsim", *(f"tsim-{name}" for name in sinter.BUILT_IN_SAMPLERS)}
+    assert set(samplers) > {"tsim", *(f"tsim-{name}" for name in sinter.BUILT_IN_SAMPLERS)}
     stats = sample(samplers["tsim-perfectionist"], tsim.sinter_task(CIRCUIT), 50_000)
     assert_counts(stats.discards, 50_000, 1 - 0.9 * 0.8)
 
@@ -243,9 +243,9 @@ def test_calls_lengthen_only_as_the_run_does():
         (lambda: tsim.SinterSampler(Table), TypeError, "instance of sinter.Decoder"),
         (lambda: tsim.SinterSampler(engine="fast"), ValueError, "engine"),
         (lambda: tsim.sinter_task("H 0"), TypeError, "tsim.Circuit"),
-        (lambda: tsim.sinter_task(CIRCUIT, postselection_mask=[True]), ValueError, "2 detectors"),
+        (lambda: tsim.sinter_task(CIRCUIT, postselection_mask=[True]), ValueError, "circuit has 2"),
         (lambda: tsim.sinter_task(CIRCUIT, postselection_mask=[0, 2]), ValueError, "Boolean"),
-        (lambda: tsim.sinter_task(CIRCUIT, postselection_mask="any"), ValueError, "'all'"),
+        (lambda: tsim.sinter_task(CIRCUIT, postselection_mask="any"), ValueError, "expected all"),
     ],
 )
 def test_bad_arguments_are_named(make, error, words):
