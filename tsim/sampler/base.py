@@ -16,6 +16,7 @@ from tsim_core.support.arrays import Bits
 from tsim_core.support.options import SamplerOptions
 
 if TYPE_CHECKING:
+    from tsim.circuit import Circuit
     from tsim_core.sampling.sampler import ShotSampler
 
 Rows = NDArray[Any]  # bool, or uint8 when bit-packed
@@ -27,6 +28,7 @@ class SamplerBase:
     _source: str | None = None  # the text that the circuit was read from, before any edits
     _noise_stamp: tuple[float, bytes] | None = None  # the circuit's
     _hiding: stim.Circuit | None = None  # the circuit as given, if its shots leave results out
+    _keywords = ""  # for the repr: those that change what a row means
 
     def _compile(
         self, circuit: CircuitBase | stim.Circuit, outputs: Outputs, options: SamplerOptions
@@ -43,9 +45,21 @@ class SamplerBase:
         self._source = written._source.text() if written._source else None
         self._noise_stamp = written._noise_stamp
 
+    @property
+    def circuit(self) -> "Circuit":
+        """A copy of the circuit as it was when compiled.
+
+        >>> import tsim
+        >>> print(tsim.Circuit("T 0\\nM 0").compile_sampler().circuit)
+        T 0
+        M 0
+        """
+        circuit = public_circuit((self._hiding or self._shots.circuit).copy())
+        circuit._noise_stamp = self._noise_stamp
+        return circuit
+
     def __repr__(self) -> str:
-        circuit = public_circuit(self._hiding or self._shots.circuit)
-        return f"tsim.{type(self).__name__}({circuit!r})"
+        return f"tsim.{type(self).__name__}({self.circuit!r}{self._keywords})"
 
 
 class DetectorSamplerBase(SamplerBase):

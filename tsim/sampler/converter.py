@@ -14,6 +14,7 @@ from tsim.wrappers.held_ir import CircuitBase, public_circuit
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.ir.clifford import first_non_clifford, without_rotations
 from tsim_core.ir.limits import check_size
+from tsim_core.ir.marks import marking_detectors
 from tsim_core.support.memory import require_memory
 from tsim_frontends.atomic_file import atomic_file, check_distinct
 from tsim_frontends.shots.formats import ShotWriter, batch_shots, pack, unpack
@@ -55,7 +56,7 @@ class CompiledMeasurementsToDetectionEventsConverter:
         self._circuit = public_circuit(ir)
         self._skips_reference = skip_reference_sample
         self._reference: SweepReference | None = None
-        if first_non_clifford(ir):
+        if first_non_clifford(ir) or marking_detectors(ir):
             from tsim_core.sampling import sweep_reference
 
             self._reference = sweep_reference.SweepReference(ir)

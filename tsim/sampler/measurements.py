@@ -43,6 +43,11 @@ class CompiledMeasurementSampler(ProbabilityMethods, SamplerBase):
         if self._hiding and (skip_reference_sample or reference_sample is not None):
             raise ValueError("A circuit with hidden results cannot take another reference sample.")
         self._flips = measurement_offset(self._shots, skip_reference_sample, reference_sample)
+        if skip_reference_sample:
+            self._keywords = ", skip_reference_sample=True"
+        elif reference_sample is not None:
+            array = f"np.array({reference_sample.tolist()}, dtype=np.{reference_sample.dtype})"
+            self._keywords = f", reference_sample={array}"
 
     def sample(self, shots: int, batch_size: int | None = None, bit_packed: bool = False) -> Rows:
         """One row of measurement results for each shot.

@@ -52,7 +52,7 @@ class ProbabilityMethods(SamplerBase):
         elif self._flips is not None:
             raw = raw ^ self._flips
         probability = _row_probability(self._shots, rows.shape[-1])
-        found = np.array([probability.summed(row) for row in raw])
+        found = np.array([probability.summed(row) for row in raw]).clip(0, 1)
         return found if rows.ndim == 2 else float(found[0])
 
 
@@ -85,6 +85,7 @@ class CompiledStateProbs(SamplerBase):
         options = SamplerOptions(seed, engine, strategy, max_terms=max_terms)
         outputs = Outputs.DETECTORS if sample_detectors else Outputs.MEASUREMENTS
         self._compile(circuit, outputs, options)
+        self._keywords = ", sample_detectors=True" if sample_detectors else ""
 
     def probability_of(self, state: str | ArrayLike, *, batch_size: int) -> Floats:
         """The probability of the row `state` under each of `batch_size` new draws of the noise.

@@ -9,6 +9,7 @@ import stim
 from tsim_core.compiler.plan import Outputs
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford
 from tsim_core.ir.limits import check_size
+from tsim_core.ir.marks import marking_detectors
 from tsim_core.support.arrays import Bits
 from tsim_core.support.memory import require_memory
 from tsim_frontends.stim_text import to_tagged_text
@@ -30,7 +31,7 @@ def reference_measurements(circuit: stim.Circuit) -> Bits:
 
 
 def reference_signs(circuit: stim.Circuit) -> tuple[Bits, Bits]:
-    if first_non_clifford(circuit) is None:
+    if first_non_clifford(circuit) is None and not marking_detectors(circuit):
         check_look_backs(circuit)
         return _for_tableau(circuit).reference_detector_and_observable_signs()
     from tsim_core.sampling.sampler import ShotSampler

@@ -14,8 +14,8 @@ from tsim_core.compiler.plan import Outputs
 from tsim_core.engines.choice import choose_engine
 from tsim_core.ir.exact_text import exact_text
 from tsim_core.ir.features import removes_qubits
-from tsim_core.sampling import reference
 from tsim_core.sampling.faults import draw_frames, fault_tables, hit_marks
+from tsim_core.sampling.reference import Noiseless, reference_row
 from tsim_core.sampling.resolver import SLOW_ENGINE_SECONDS, Readout, Resolver
 from tsim_core.sampling.rows import write_rows
 from tsim_core.support import simd
@@ -124,11 +124,17 @@ class ShotSampler:
 
     @cached_property
     def _reference(self) -> Bits:
-        return reference.reference_row(self.plan, self.engines)
+        return reference_row(self.noiseless)
+
+    @cached_property
+    def noiseless(self) -> Noiseless:
+        """What the outputs do without the noise."""
+        return Noiseless(self.circuit, self.plan, self.engines)
 
     def noiseless_row(self) -> Bits:
         """The raw parities of one possible noiseless shot, the same each time."""
-        return reference.noiseless_row(self.plan, self.engines)
+        outputs = self.plan.num_outputs
+        return gf2.to_bits(self.noiseless.likeliest((1 << outputs) - 1), outputs).copy()
 
     @property
     def lossy(self) -> "LossySampler | None":

@@ -9,6 +9,7 @@ import stim
 from tsim_core.compiler import gf2
 from tsim_core.compiler.pipeline import compile_plan
 from tsim_core.compiler.plan import Outputs
+from tsim_core.ir.noiseless import without_noise
 from tsim_core.ir.rewriting import rewritten
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support.arrays import Bits
@@ -22,7 +23,7 @@ class SweepReference:
     """The detector sampler's reference for the circuit with its sweep bits set."""
 
     def __init__(self, circuit: stim.Circuit) -> None:
-        self._circuit = circuit.without_noise()
+        self._circuit = without_noise(circuit)
         self._at = lru_cache(_PATTERNS_KEPT)(self._compile)
         self.unswept = self._at(0)
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import stim
 
+from tsim_core.ir.marks import UNFINISHED_TAG
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.options import whole_number
 from tsim_frontends.translation.bits import ONE, ZERO, Bit
@@ -16,7 +17,6 @@ from tsim_frontends.translation.outputs import recording, with_outputs
 from tsim_frontends.translation.steps import Step, is_measurement
 
 MAX_WIRES = 2**22
-UNFINISHED_TAG = "unfinished"
 # Without a bound, a loop that results steer is followed this far, in case it counts its own
 # rounds. A long program gives up sooner, so that the refusal takes about a second.
 _MAX_ROUNDS = 1000

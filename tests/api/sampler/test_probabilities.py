@@ -236,3 +236,16 @@ def test_a_bad_row_is_refused(bits, message):
 def test_noise_draws_take_one_row():
     with pytest.raises(ValueError, match="one row"):
         CompiledStateProbs(tsim.Circuit("M 0")).probability_of([[0], [1]], batch_size=1)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_rows_behind_impossible_hidden_results_have_probabilities(seed):
+    rng = np.random.default_rng(seed)
+    lines = ["H 1", "CCX 0 1 2", "CCX 1 2 0", "R 1", "CX 0 1", "CCX 2 1 0", "R 1"]
+    for a, b, c in (rng.permutation(3) for _ in range(seed % 5)):
+        lines.insert(rng.integers(len(lines)), f"CCX {a} {b} {c}\nR {b}\nH {a}")
+    circuit = tsim.Circuit("\n".join([*lines, "M 0 1"]))
+    expected = exact_distribution(circuit.stim_circuit)
+    for row in ("00", "01", "10", "11"):
+        found = circuit.compile_sampler().probability_of(row)
+        assert found == pytest.approx(expected.get(row, 0), abs=1e-12)

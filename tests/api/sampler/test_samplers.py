@@ -195,3 +195,19 @@ def test_a_sampler_keeps_the_circuit_it_was_given():
 def test_a_sampler_reads_the_tags_of_a_stim_circuit():
     sampler = tsim.CompiledMeasurementSampler(stim.Circuit("RX 0\nS[T] 0 0 0 0\nMX 0"))
     assert sampler.sample(9).all()
+
+
+def test_a_sampler_shows_its_circuit_and_what_changes_its_rows():
+    circuit = tsim.Circuit("X 0\nM 0 1")
+    for sampler in (
+        circuit.compile_sampler(skip_reference_sample=True),
+        circuit.compile_sampler(reference_sample=np.array([False, True])),
+        circuit.compile_sampler(),
+    ):
+        again = eval(repr(sampler), {"tsim": tsim, "np": np})
+        assert again.sample(1).tolist() == sampler.sample(1).tolist()
+        sampler.circuit.append("H", [0])
+        assert sampler.circuit == circuit
+    assert circuit.compile_detector_sampler().circuit == circuit
+    draws = tsim.sampler.CompiledStateProbs(circuit, sample_detectors=True)
+    assert repr(draws).endswith(", sample_detectors=True)")
