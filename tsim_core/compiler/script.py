@@ -84,6 +84,11 @@ class ScriptWriter:
     def key_bits(self) -> int:
         return len(self._event_places)
 
+    @property
+    def is_at_event(self) -> bool:
+        """Whether no step has been written since the latest key bit."""
+        return self._event_places[-1:] == [len(self._steps) // len(FIELDS)]
+
     def step(
         self,
         code: int,

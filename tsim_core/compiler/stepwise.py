@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsim_core.compiler import columns, script
+from tsim_core.compiler.lifetimes import shorten_lifetimes
 from tsim_core.compiler.plan import Columns, Component, Outputs, Pauli
 from tsim_core.compiler.script import ScriptWriter
 from tsim_core.ir import operations as op
@@ -29,8 +30,10 @@ class Stepwise(NamedTuple):
 
 
 def write_script(operations: op.Operations, outputs: Outputs) -> Stepwise:
+    ordered, qubits = shorten_lifetimes(operations)
     writer = _Writer(operations)
-    for code, first, second in operations.stream.tolist():
+    for code, first, second, guard in ordered:
+        writer.guard = guard
         writer.add(code, first, second)
     writer.close_record()
 
@@ -53,13 +56,13 @@ def write_script(operations: op.Operations, outputs: Outputs) -> Stepwise:
     quantum = [output for output, records in enumerate(parities) if records]
     readout = [[writer.records[k].decision for k in parities[output]] for output in quantum]
     component = Component(
-        qubits=operations.qubits,
+        qubits=qubits,
         rotations=(),
         measured=(Pauli(0, 0),) * len(quantum),
         key_bits=writer.out.key_bits,
         key_word=key_word,
         flips=tuple(1 << output for output in quantum),
-        script=writer.out.finish(operations.qubits, readout, operations.kraus),
+        script=writer.out.finish(qubits, readout, operations.kraus),
     )
     return Stepwise(
         component if quantum or writer.out.expectations else None,
@@ -88,7 +91,6 @@ class _Writer:
         self.out = ScriptWriter(operations.registers)
         self.out.registers[op.TRUE] = 1
         self.guard = op.UNGUARDED
-        self.site = -operations.probes_per_site  # its first probe
         self.partner = -1
         self.records: list[_Record] = []
         self.is_read = _records_that_are_read(operations.stream)
@@ -102,17 +104,13 @@ class _Writer:
         self.just_measured: set[int] = set()
 
     def add(self, code: int, first: int, second: int) -> None:
-        if code == op.GUARD:
-            self.guard = first, second
-        elif code == op.SITE:
-            self.site += self.operations.probes_per_site
-        elif code in (op.PROBE_X, op.PROBE_Z):
-            self.add_pauli_probe(2 * first + (code == op.PROBE_Z), self.site + second)
+        if code in (op.PROBE_X, op.PROBE_Z):
+            self.add_pauli_probe(2 * first + (code == op.PROBE_Z), second)
         elif code == op.PROBE_RECORD:
-            self.add_record_probe(self.site + second)
+            self.add_record_probe(second)
         elif code in (op.PROBE_SET, op.PROBE_CLEAR):
             value = op.TRUE if code == op.PROBE_SET else op.FALSE
-            self.add_event(self.site + second, script.COPY, first, value)
+            self.add_event(second, script.COPY, first, value)
         elif code in (op.DETECTOR, op.INCLUDE_RECORD, op.INCLUDE_Z):
             self.add_parity(code, first, second)
         elif code in (*_LOGIC, op.LOAD, op.RECORD, op.FLIP_RECORD, op.TOSS_RECORD):
@@ -123,7 +121,7 @@ class _Writer:
     def add_quantum(self, code: int, qubit: int, second: int) -> None:
         out, guard, x, z = self.out, self.guard, 2 * qubit, 2 * qubit + 1
         if code in (op.H, op.S):
-            self.add_basis_change(code, qubit)
+            self.add_basis_change(code, qubit, second)
         elif code == op.X:
             out.step(script.PAULI, x, 0, guard)
         elif code == op.FEEDBACK:
@@ -155,10 +153,14 @@ class _Writer:
         self.unused.discard(qubit)
         self.just_measured.discard(qubit)
 
-    def add_basis_change(self, code: int, qubit: int) -> None:
+    def add_basis_change(self, code: int, qubit: int, power: int) -> None:
         waiting, x, z = self.waiting, 2 * qubit, 2 * qubit + 1
+        if code == op.S and power >= 2:
+            self.out.step(script.PAULI, z, 0, self.guard)
+            if power == 2:
+                return
         if self.guard != op.UNGUARDED:
-            self.release(x, z)
+            self.release(*((x, z) if code == op.H else (x,)))
         elif code == op.H:
             waiting[x], waiting[z] = waiting[z], waiting[x]
         else:
@@ -246,7 +248,7 @@ class _Writer:
             self.add_event(probe, script.PAULI, generator)
 
     def add_event(self, probe: int, code: int, first: int, second: int = 0) -> None:
-        if probe != self.latest_probe:
+        if probe != self.latest_probe or not self.out.is_at_event:
             self.key_probes.append((probe, self.out.new_key_bit()))
             self.latest_probe = probe
         self.out.event(code, first, second, self.guard)

@@ -39,7 +39,7 @@ def _norm(value: complex) -> float:
 
 
 @inline
-def _spread(index: int, position: int) -> int:
+def spread(index: int, position: int) -> int:
     """The index with a 0 put in at this bit."""
     return index + (index >> position << position)
 
@@ -84,7 +84,7 @@ def turn(core: Core, width: int, x: int, z: int, own: float, other: complex) -> 
         return
     pivot, back = highest_bit(x), _signed(other, x & z)
     for pair in range(1 << width - 1):
-        low = _spread(pair, pivot)
+        low = spread(pair, pivot)
         first, second = core[_u(low)], core[_u(low ^ x)]
         core[_u(low)] = _scaled(first, own) + _signed(back * second, low & z)
         core[_u(low ^ x)] = _scaled(second, own) + _signed(other * first, low & z)
@@ -102,7 +102,7 @@ def weigh(core: Core, width: int, x: int, z: int, phase: int) -> tuple[float, fl
         return plus, minus
     pivot, factor = highest_bit(x), _signed(power_of_i(phase), x & z)
     for pair in range(1 << width - 1):
-        low = _spread(pair, pivot)
+        low = spread(pair, pivot)
         image = _signed(factor * core[_u(low ^ x)], low & z)
         plus, minus = plus + _norm(core[_u(low)] + image), minus + _norm(core[_u(low)] - image)
     return plus / 2, minus / 2
@@ -114,7 +114,7 @@ def collapse(core: Core, width: int, x: int, z: int, phase: int, weight: float) 
     pivot, factor = highest_bit(x or z), _signed(power_of_i(phase), x & z)
     scale = 1 / math.sqrt(2 * weight if x else weight) if weight > 0 else 0.0
     for index in range(1 << width - 1):
-        low = _spread(index, pivot)
+        low = spread(index, pivot)
         if x:
             value = core[_u(low)] + _signed(factor * core[_u(low ^ x)], low & z)
         else:

@@ -1,121 +1,57 @@
 """The tableau engine."""
 
-import threading
-
 import numpy as np
 
-from tsim_core.compiler import script
 from tsim_core.compiler.plan import Component
-from tsim_core.engines.tableau.interpreter import (
-    AMPLITUDES,
-    PASSES,
-    WIDEST,
-    Batch,
-    Workspace,
-    run,
-)
-from tsim_core.engines.tableau.rows import Tableau
+from tsim_core.compiler.script import Script
+from tsim_core.engines.tableau.one_by_one import OneByOne
 from tsim_core.engines.tableau.scripting import script_of
+from tsim_core.engines.tableau.together import Together
+from tsim_core.engines.tableau.tracing import trace_of
 from tsim_core.support.arrays import Floats, Words
-from tsim_core.support.errors import TooLargeError
-from tsim_core.support.memory import require_memory, show_bytes
+from tsim_core.support.memory import require_memory
 
-_AMPLITUDE_BYTES = 16
-_WIDEST = 40
-_LEAST_ROOM = 6  # qubits
-_DRY_RUNS = 4  # branches differ in width
-_MOST_OPERATORS = 256
-
-# Rough costs, from profiles of surface codes and cultivation.
-_SECONDS_PER_STEP = 4e-9
-_SECONDS_PER_ROW_WORD = 1e-9
-_SECONDS_PER_AMPLITUDE = 1e-9
+WIDEST_TOGETHER = 12  # the cores of the fewest shots then fill the second-level cache
+_SURELY_QUICKER = 4  # the width up to which no tableau for each shot could keep up
 
 
 class TableauEngine:
-    """`width` and `seconds_per_shot` are those of a few noiseless runs without amplitudes.
-
-    A shot with other gates may be wider. The core then grows, as far as memory allows.
-    """
-
     name = "tableau"
 
     def __init__(self, component: Component) -> None:
         self._script = found = component.script or script_of(component)
-        self._words = max(1, (found.qubits + 63) // 64)
-        rows = 2 * found.qubits + 1
-        require_memory(16 * rows * self._words, f"A tableau of {found.qubits:,} qubits")
+        self._runner = _quickest_runner(found)
+        self.width, self.seconds_per_shot = self._runner.width, self._runner.seconds_per_shot
         require_memory(len(found.readout) * found.decisions, "The table of the circuit's results")
         self.readout = np.zeros((found.decisions, len(found.readout)), dtype=np.bool_).T
         for bit, decisions in enumerate(found.readout):
             self.readout[bit, decisions] = True
         self.offset = np.zeros(len(found.readout), dtype=np.bool_)
-        self._local = threading.local()
-
-        figures = self._dry_run(component)
-        self.width = int(figures[WIDEST])
-        _check_width(self.width)
-        program = found.program
-        row_words = self._words * (rows * figures[PASSES] / _DRY_RUNS + len(program.factors))
-        self.seconds_per_shot = float(
-            _SECONDS_PER_STEP * (1 + program.length + found.decisions)
-            + _SECONDS_PER_ROW_WORD * (row_words + self._words * (rows + program.length))
-            + _SECONDS_PER_AMPLITUDE * figures[AMPLITUDES] / _DRY_RUNS
-        )
 
     def describe(self) -> dict[str, int | str]:
-        steps = self._script.program.length
-        return {"qubits": self._script.qubits, "steps": steps, "width": self.width}
+        return {
+            "qubits": self._script.qubits,
+            "steps": self._script.program.length,
+            "width": self.width,
+            "shots at once": self._runner.shots_at_once,
+        }
 
     def walk(self, keys: Words, draws: Floats) -> Floats:
-        return self._run(keys, draws).chances
+        return self._runner.walk(keys, draws)
 
     def expectations(self, keys: Words, draws: Floats) -> Floats:
         """For each shot of `walk`, the values of the script's EXP_VAL products."""
-        return self._run(keys, draws).expectations
-
-    def _run(self, keys: Words, draws: Floats) -> Batch:
-        batch, done = self._batch(keys, draws), 0
-        if not hasattr(self._local, "space"):
-            self._local.space = self._workspace(1 << max(self.width, _LEAST_ROOM))
-        while (done := run(self._script.program, batch, done, self._local.space)) < len(keys):
-            width = len(self._local.space.core).bit_length()
-            _check_width(width)
-            self._local.space = self._workspace(1 << width)
-        return batch
-
-    def _batch(self, keys: Words, draws: Floats) -> Batch:
-        return Batch(
-            np.ascontiguousarray(keys, dtype=np.uint64),
-            np.ascontiguousarray(draws, dtype=np.float64),
-            np.zeros(draws.shape),
-            np.zeros((len(draws), self._script.expectations)),
-        )
-
-    def _dry_run(self, component: Component) -> Floats:
-        keys = np.zeros((_DRY_RUNS, component.key_words), dtype=np.uint64)
-        if (self._script.program.steps["code"] == script.KRAUS).any():
-            keys[:, 0] = 1  # the key bit that turns the channels on
-        draws = np.random.default_rng(0).random((_DRY_RUNS, self._script.decisions))
-        space = self._workspace(0)
-        run(self._script.program, self._batch(keys, draws), 0, space)
-        return space.figures
-
-    def _workspace(self, amplitudes: int) -> Workspace:
-        qubits, words = self._script.qubits, self._words
-        xs, zs = np.zeros((2, (2 * qubits + 1) * words), dtype=np.uint64)
-        phases, is_active = np.zeros(2 * qubits + 1, np.uint64), np.zeros(words, np.uint64)
-        return Workspace(
-            Tableau(xs, zs, phases, is_active, np.zeros(qubits + 1, dtype=np.int64), 2 * qubits),
-            np.zeros(amplitudes, dtype=np.complex128),
-            self._script.program.registers.copy(),
-            np.zeros(_MOST_OPERATORS),
-            np.zeros(3),
-        )
+        if isinstance(self._runner, Together):  # a script with any has no trace
+            return np.zeros((len(keys), 0))
+        return self._runner.run(keys, draws).expectations
 
 
-def _check_width(width: int) -> None:
-    needed, what = _AMPLITUDE_BYTES << width, f"The circuit has width {width}, and its state vector"
-    if width > _WIDEST:
-        raise TooLargeError(f"{what} would need {show_bytes(needed)}.")
-    require_memory(needed, what)
+def _quickest_runner(found: Script) -> OneByOne | Together:
+    trace = trace_of(found, WIDEST_TOGETHER)
+    if trace is None:
+        return OneByOne(found)
+    together = Together(trace, found.decisions)
+    if trace.width <= _SURELY_QUICKER:
+        return together
+    alone = OneByOne(found)
+    return together if together.seconds_per_shot < alone.seconds_per_shot else alone

@@ -12,31 +12,34 @@ _NEVER, _TRUE = 0, 1  # registers
 
 
 def script_of(component: Component) -> Script:
-    """The rotations in order, with each product of quantum bits measured as early as it can be."""
+    """Each read and product of quantum bits is measured as early as the written order allows.
+
+    A rotation waits until a measurement needs it.
+    """
     writer = _Writer(component)
     count, bits = len(component.rotations), len(component.measured)
     measured = [Phased.from_pauli(product) for product in component.measured]
-    # Bit 0 is the last rotation, so a product's pivot is the last one that disturbs it.
-    axes = [rotation.axis for rotation in reversed(component.rotations)]
-    hold_x = gf2.combiner(gf2.transpose([axis.x for axis in axes], component.qubits))
-    hold_z = gf2.combiner(gf2.transpose([axis.z for axis in axes], component.qubits))
     basis = gf2.Echelon(pivots_within=(1 << count) - 1)
     free = [
-        basis.add(hold_x(product.z) ^ hold_z(product.x) | 1 << count + k)
-        for k, product in enumerate(measured)
+        basis.add(writer.clashing(product) | 1 << count + k) for k, product in enumerate(measured)
     ]
     product_of = multiplier(dict(enumerate(measured)))
+    # What to measure: the rotations that disturb it, and its signal or its quantum bits.
+    wanted = [
+        (writer.clashing(signal.read), index, 0)
+        for index, signal in enumerate(component.signals)
+        if signal.read is not None
+    ]
+    for row in (*filter(None, free), *basis.rows.values()):
+        wanted.append((row & (1 << count) - 1, 0, row >> count))
     decisions: dict[int, int] = {}  # by the quantum bits whose product each is
-
-    def measure(row: int) -> None:
-        decisions[row >> count] = writer.measure(product_of(row >> count))
-
-    for row in filter(None, free):
-        measure(row)
-    for index in range(count):
-        writer.rotate(index)
-        if count - 1 - index in basis.rows:
-            measure(basis.rows[count - 1 - index])
+    wanted.sort(key=lambda each: -gf2.lowest(each[0]) if each[0] else -count)
+    for disturbing, index, quantum_bits in wanted:
+        writer.catch_up(disturbing)
+        if quantum_bits:
+            decisions[quantum_bits] = writer.measure(product_of(quantum_bits), writer.unread)
+        elif (read := component.signals[index].read) is not None:
+            writer.measure(Phased.from_pauli(read), writer.negations[index])
 
     # Each product is one quantum bit times earlier ones, so solve for the bits in order.
     solved: list[int] = []
@@ -49,6 +52,11 @@ def script_of(component: Component) -> Script:
 class _Writer:
     def __init__(self, component: Component) -> None:
         self.component = component
+        # In a mask of rotations bit 0 is the last, so a product's pivot is the last to disturb it.
+        self.axes = axes = [rotation.axis for rotation in reversed(component.rotations)]
+        self.hold_x = gf2.combiner(gf2.transpose([axis.x for axis in axes], component.qubits))
+        self.hold_z = gf2.combiner(gf2.transpose([axis.z for axis in axes], component.qubits))
+        self.waiting = (1 << len(axes)) - 1
         self.out = out = ScriptWriter(2)
         out.registers[_TRUE] = 1
         self.unread = out.new_register()
@@ -64,13 +72,27 @@ class _Writer:
             for user in gf2.ones(users):
                 out.event(script.XOR, registers[user], _TRUE)
 
+    def clashing(self, pauli: Pauli | Phased) -> int:
+        return self.hold_x(pauli.z) ^ self.hold_z(pauli.x)
+
+    def catch_up(self, rotations: int) -> None:
+        """Apply these rotations, after the earlier ones that do not commute with them."""
+        needed, due = rotations & self.waiting, []
+        while needed:
+            due.append(place := gf2.lowest(needed))
+            self.waiting ^= 1 << place
+            if earlier := self.waiting >> place << place:
+                needed = (needed | self.clashing(self.axes[place])) & earlier
+            needed &= earlier
+        for place in reversed(due):
+            self.rotate(len(self.axes) - 1 - place)
+
     def product(self, pauli: Phased) -> tuple[int, int]:
         xs, zs = (2 * qubit for qubit in gf2.ones(pauli.x)), gf2.ones(pauli.z)
         return self.out.product([*xs, *(2 * qubit + 1 for qubit in zs)])
 
-    def measure(self, pauli: Phased, register: int | None = None) -> int:
+    def measure(self, pauli: Phased, register: int) -> int:
         slot = self.out.new_decisions()
-        register = self.unread if register is None else register
         self.out.step(
             script.MEASURE, *self.product(pauli), phase=pauli.phase, register=register, slot=slot
         )
@@ -107,8 +129,6 @@ class _Writer:
         out = self.out
         for index in signals_needed(self.component.signals, wanted, self.known):
             signal, register = self.component.signals[index], self.negations[index]
-            if signal.read is not None:
-                self.measure(Phased.from_pauli(signal.read), register)
             addends = [self.negations[other] for other in signal.summed]
             if signal.multiplied:
                 addends.append(out.new_register())

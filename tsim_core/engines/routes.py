@@ -1,0 +1,76 @@
+"""Choose between a circuit's two plans: its normal form, and a run of it step by step."""
+
+import math
+
+import numpy as np
+import stim
+
+from tsim_core.compiler.pipeline import compile_plan, plan_of_operations, stepwise_plan
+from tsim_core.compiler.plan import Component, Outputs, Plan
+from tsim_core.ir.lowering import lower
+from tsim_core.ir.operations import INCLUDE_Z
+from tsim_core.support.errors import TooLargeError
+from tsim_core.support.options import SamplerOptions
+
+# A memo soon holds most of the shots of a component that has no more entropy than this.
+_MEMO_BITS = 16
+_QUICK_SECONDS = 1e-3
+# A normal form also has direct bits, which discard shots early and can be counted in bulk.
+_WORTH_CHANGING = 1.5
+
+
+def choose_plan(
+    circuit: stim.Circuit, outputs: Outputs, options: SamplerOptions, *, sweeps: bool = False
+) -> Plan:
+    """The normal form, unless its tableau engines are much slower than one for the whole circuit.
+
+    That happens in long chains of conditions, where each measurement adds a qubit to the form.
+    """
+    if sweeps:
+        plan = plan_of_operations(circuit, lower(circuit, sweeps=True), outputs)
+    else:
+        plan = compile_plan(circuit, outputs)
+    on_tableau = [
+        component
+        for component in plan.components
+        if component.script is None and (component.guards or options.engine == "tableau")
+    ]
+    seconds = sum(_seconds(component, plan) for component in on_tableau)
+    if not seconds or (operations := lower(circuit, sweeps=sweeps)).total(INCLUDE_Z):
+        return plan
+    stepwise = stepwise_plan(circuit, operations, outputs)
+    if _WORTH_CHANGING * sum(_seconds(each, stepwise) for each in stepwise.components) >= seconds:
+        return plan
+    stepwise.unrotated[:] = plan.unrotated
+    return stepwise
+
+
+def _seconds(component: Component, plan: Plan) -> float:
+    """For a shot, or 0 if the memo will take nearly all of them."""
+    from tsim_core.engines.tableau.engine import TableauEngine
+
+    try:
+        engine = TableauEngine(component)
+    except TooLargeError:
+        return math.inf
+    if component.script is None and engine.seconds_per_shot < _QUICK_SECONDS:
+        draws = np.random.default_rng(0).random((8, engine.readout.shape[1]))
+        chances = engine.walk(np.zeros((8, component.key_words), np.uint64), draws)
+        surprise = -np.log2(np.where(draws < chances, chances, 1 - chances)).sum() / len(draws)
+        if surprise + _key_entropy(component, plan) <= _MEMO_BITS:
+            return 0.0
+    return engine.seconds_per_shot
+
+
+def _key_entropy(component: Component, plan: Plan) -> float:
+    """An upper bound, in bits."""
+    noise, words = plan.noise, plan.noise.columns.words - component.key_word
+    in_key = np.concatenate([[0], np.cumsum((words >= 0) & (words < component.key_words))])
+    touches = np.diff(in_key[noise.columns.starts]) > 0
+    rates = np.concatenate(
+        [
+            noise.flip_rates[touches[noise.flip_columns]],
+            noise.outcome_probabilities[touches[noise.outcome_columns]],
+        ]
+    )
+    return min(component.key_bits, float((rates * np.log2(math.e / rates)).sum()))
