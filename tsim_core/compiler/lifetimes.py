@@ -92,7 +92,9 @@ def _reuse_qubits(operations: list[Guarded]) -> tuple[list[Guarded], int]:
                 renamed.append(Guarded(op.RESET, places[qubit], 0, op.UNGUARDED))
             elif qubit not in places:
                 places[qubit], count = count, count + 1
-        renamed.append(Guarded(code, places[first], places[second] if qubits[1:] else second, guard))
+        renamed.append(
+            Guarded(code, places[first], places[second] if qubits[1:] else second, guard)
+        )
         if last[first] == index and code in (op.MEASURE, op.RESET) and guard == op.UNGUARDED:
             free.append(places[first])
     return renamed, count

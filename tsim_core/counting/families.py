@@ -12,8 +12,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tsim_core.compiler.pipeline import compile_plan
 from tsim_core.compiler.plan import Noise, Plan
+from tsim_core.engines.routes import choose_plan
 from tsim_core.ir.noise_scaling import scaled_noise
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support.arrays import Floats
@@ -48,7 +48,7 @@ def _compiled(sampler: ShotSampler, scales: list[float]) -> list[Family]:
     for scale in scales:
         if (circuit := scaled_noise(sampler.circuit, scale)) is None:
             continue
-        plan = compile_plan(circuit, sampler.plan.outputs)
+        plan = choose_plan(circuit, sampler.plan.outputs, sampler.options)
         for family in found:
             if _are_alike(plan, family.sampler.plan):
                 family.noises[scale] = plan.noise

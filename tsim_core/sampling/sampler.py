@@ -9,9 +9,9 @@ import numpy as np
 import stim
 
 from tsim_core.compiler import gf2
-from tsim_core.compiler.pipeline import compile_plan
 from tsim_core.compiler.plan import Outputs
 from tsim_core.engines.choice import choose_engine
+from tsim_core.engines.routes import choose_plan
 from tsim_core.ir.exact_text import exact_text
 from tsim_core.ir.features import removes_qubits
 from tsim_core.sampling.faults import draw_frames, fault_tables, hit_marks
@@ -97,7 +97,7 @@ class ShotSampler:
 
     def _compile(self, outputs: Outputs) -> None:
         options = self.options
-        self.plan = compile_plan(self.circuit, outputs)
+        self.plan = choose_plan(self.circuit, outputs, options)
         components = self.plan.components
         self.engines = [choose_engine(component, options) for component in components]
         self.readouts = list(map(Readout, components, self.engines))

@@ -125,7 +125,9 @@ def _measure(
     ones = _decide(factors, step["slot"], draws, chances) & active
     reads_minus = ones ^ negated
     for lane in range(0, cores.lanes, simd.LANES):
-        weight = _choose(ones, lane, simd.load(factors, MINUS + lane), simd.load(factors, PLUS + lane))
+        weight = _choose(
+            ones, lane, simd.load(factors, MINUS + lane), simd.load(factors, PLUS + lane)
+        )
         own = simd.inverse_root(weight + simd.splat(_TINY))
         if frees and x == 0:
             other = _choose(reads_minus, lane, own, zero)

@@ -71,7 +71,9 @@ class OneByOne:
         )
 
     def _dry_run(self) -> Floats:
-        keys = np.zeros((_DRY_RUNS, (len(self._script.program.event_places) + 63) // 64), dtype=np.uint64)
+        keys = np.zeros(
+            (_DRY_RUNS, (len(self._script.program.event_places) + 63) // 64), dtype=np.uint64
+        )
         if (self._script.program.steps["code"] == script.KRAUS).any():
             keys[:, 0] = 1  # the key bit that turns the channels on
         draws = np.random.default_rng(0).random((_DRY_RUNS, self._script.decisions))
