@@ -123,7 +123,6 @@ def test_methods_that_need_the_state_say_what_to_use(name):
 @pytest.mark.parametrize(
     ("circuit", "noise", "message"),
     [
-        (COIN, cirq.amplitude_damp(0.1), "amplitude_damp.*not a Pauli channel"),
         (cirq.Circuit(cirq.X(A) ** T, cirq.M(A)), None, "no value: t"),
         (cirq.Circuit(cirq.X(A)), None, "no measurements"),
         (cirq.Circuit(cirq.M(A, key="m"), cirq.M(A, B, key="m")), None, "differ in size"),

@@ -51,9 +51,11 @@ def known_gate(gate: Any) -> list[Step] | None:
         return steps.phased_xz(0, *map(_angle, exponents))
     if isinstance(gate, cirq.PhasedXPowGate):
         return steps.phased_xz(0, _angle(gate.exponent), 0.0, _angle(gate.phase_exponent))
-    if isinstance(gate, _BY_MATRIX) and len(qubits) <= synthesis.MAX_MATRIX_QUBITS:
-        return _by_matrix(gate, qubits) if cirq.has_unitary(gate) else None
     return None
+
+
+def is_read_by_matrix(gate: Any) -> bool:
+    return isinstance(gate, _BY_MATRIX) and cirq.num_qubits(gate) <= synthesis.MAX_MATRIX_QUBITS
 
 
 def pauli_letters(product: cirq.BaseDensePauliString) -> str:
@@ -84,7 +86,8 @@ def _power(gate: cirq.EigenGate, qubits: range) -> list[Step] | None:
     return None
 
 
-def _by_matrix(gate: Any, qubits: range) -> list[Step]:
+def matrix_gate(gate: Any) -> list[Step]:
+    qubits = range(cirq.num_qubits(gate))
     if isinstance(gate, cirq.ControlledGate):
         count = gate.num_controls()
         sub_matrix = cirq.unitary(gate.sub_gate)

@@ -32,7 +32,7 @@ def kraus_steps(matrices: Iterable[Matrix], qubits: Sequence[int]) -> list[Step]
     total = np.einsum("kij,kil->jl", operators.conj(), operators)
     if not np.allclose(total, np.eye(2 ** len(qubits)), rtol=0, atol=_TRACE_TOLERANCE):
         raise ValueError("these Kraus operators do not keep the trace.")
-    if (probabilities := _pauli_probabilities(operators)) is not None:
+    if (probabilities := pauli_probabilities(operators)) is not None:
         return pauli_channel(probabilities, qubits)
     if len(qubits) == 1 and (steps := _relaxation(operators, qubits[0])):
         return steps
@@ -72,7 +72,7 @@ def _process(operators: Matrix) -> Matrix:
     return rows.T @ rows.conj()
 
 
-def _pauli_probabilities(operators: Matrix) -> dict[str, float] | None:
+def pauli_probabilities(operators: Matrix) -> dict[str, float] | None:
     """A channel is a Pauli channel if its process matrix is diagonal in the Pauli basis."""
     process = _process(np.array([synthesis.pauli_coefficients(matrix) for matrix in operators]))
     chances, count = process.diagonal().real, operators.shape[1].bit_length() - 1
