@@ -2,27 +2,37 @@
 
 import argparse
 import contextlib
+import dataclasses
 import math
 import signal
 import sys
-from pathlib import Path
-from typing import BinaryIO
+from functools import partial
+from types import SimpleNamespace
 
 from tsim.cli import common
-from tsim.cli.postselection import add_postselect_argument, postselection_masks, print_json
-from tsim_core.counting.estimates import DEFAULT_SCALES, Estimate
+from tsim.cli.plots import add_plot_argument, plot_file
+from tsim.cli.postselection import (
+    add_decoder_arguments,
+    add_postselect_argument,
+    postselection_masks,
+    print_json,
+)
+from tsim_core.counting.estimates import DEFAULT_SCALES, METHODS, CurvePoint, Estimate
+from tsim_core.counting.gaps import GapCut
 
-_PLOT_FORMATS = ("png", "svg", "pdf")
 _EARLY_STOPS = {
     "interrupt": "interrupted; this is the estimate so far.",
     "max_seconds": "--max_seconds passed before --relative_error was reached.",
     "no_errors": "gave up without finding an error, so the result is a bound.",
+    "not_mixed": "gave up on a run that did not mix. With --max_seconds it goes on that long.",
 }
+_EXIT_CODES = {"interrupt": 128 + signal.SIGINT, "lost_workers": 1}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     common.add_circuit_arguments(parser)
     add_postselect_argument(parser)
+    add_decoder_arguments(parser)
     parser.add_argument(
         "--relative_error",
         type=float,
@@ -39,23 +49,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="the multiples of the noise at which to give the curve (default: 0.1 to 2)",
     )
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
-        "--plot", type=_plot_path, metavar="FILE", help="draw the curve as .png, .svg or .pdf"
+        "--method", choices=METHODS, default="auto", help="default: auto, the one that suits"
+    )
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_plot_argument(parser, "the curve")
+    parser.add_argument(
+        "--plot_against",
+        choices=("noise", "gap"),
+        help="which curve to draw (default: gap with --min_gap, and otherwise noise)",
     )
     common.add_sampler_arguments(parser)
 
 
-def _plot_path(text: str) -> Path:
-    if Path(text).suffix[1:].lower() not in _PLOT_FORMATS:
-        raise argparse.ArgumentTypeError(f"expected a .png, .svg or .pdf file, but got '{text}'")
-    return Path(text)
-
-
 def run(args: argparse.Namespace) -> int:
+    if args.min_gap is not None and args.decoder is None:
+        raise ValueError("--min_gap needs a decoder to find the gaps. Add --decoder auto.")
+    if args.plot_against == "gap" and args.min_gap is None:
+        raise ValueError("--plot_against gap needs --decoder and --min_gap.")
     circuit = common.read_circuit(args)
-    # The plot's file is opened first, so that a bad path does not cost a long run.
-    with common.atomic_output(args.plot) if args.plot else contextlib.nullcontext() as plot_file:
+    with plot_file(args.plot) as draw, contextlib.ExitStack() as stack:
+        client = None
+        if args.scheduler is not None:
+            from tsim_integrations.collect.dask_pool import connect
+
+            client = stack.enter_context(connect(args.scheduler))
         sampler = circuit.compile_detector_sampler(**common.sampler_arguments(args))
         mask, observables = postselection_masks(args, circuit)
         estimate = sampler.estimate(
@@ -63,27 +84,42 @@ def run(args: argparse.Namespace) -> int:
             args.relative_error,
             args.max_seconds,
             observable_mask=observables,
+            decoder=args.decoder,
+            min_gap=args.min_gap,
+            against_ideal=args.against_ideal,
+            method=args.method,
+            client=client,
             scales=args.scales,
         )
         if estimate.stopped_by in _EARLY_STOPS:
             print(f"tsim: {_EARLY_STOPS[estimate.stopped_by]}", file=sys.stderr)
         (_print_json if args.json else _print_text)(estimate)
-        if plot_file:
-            _draw(estimate, plot_file, args.plot.suffix[1:].lower())
-    return 128 + signal.SIGINT if estimate.stopped_by == "interrupt" else 0
+        draw(SimpleNamespace(plot=partial(estimate.plot, against=args.plot_against)))
+    return _EXIT_CODES.get(estimate.stopped_by, 0)
 
 
 def _print_text(estimate: Estimate) -> None:
     print(estimate)
+    if estimate.by_gap:
+        _print_heading("gap, dB")
+        for cut in estimate.by_gap:
+            _print_row(cut.min_gap, cut, cut.min_gap not in estimate.unmixed_cuts)
     noise, unit = ("p", estimate.noise_strength) if estimate.noise_strength else ("noise x", 1.0)
-    print(f"\n{noise:>8}  {'error rate':>10}  {'95% interval':^22}  {'discard rate':>12}")
+    _print_heading(noise)
     for point in estimate.curve:
         if math.isnan(point.high):
             print(f"{unit * point.scale:8g}  a probability would pass 1")
-            continue
-        rate = f"{point.rate:.3e}" if abs(point.rate) > 0 else "-"
-        interval = f"{point.low:.3e} to {point.high:.3e}"
-        print(f"{unit * point.scale:8g}  {rate:>10}  {interval}  {point.discard_rate:12.4g}")
+        else:
+            _print_row(unit * point.scale, point, point.scale not in estimate.unmixed_scales)
+
+
+def _print_heading(first: str) -> None:
+    print(f"\n{first:>8}  {'error rate':>10}  {'95% interval':^22}  {'discard rate':>12}")
+
+
+def _print_row(first: float, row: CurvePoint | GapCut, is_mixed: bool) -> None:
+    rate = "not mixed" if not is_mixed else f"{row.rate:.3e}" if abs(row.rate) > 0 else "-"
+    print(f"{first:8g}  {rate:>10}  {row.low:.3e} to {row.high:.3e}  {row.discard_rate:12.4g}")
 
 
 def _print_json(estimate: Estimate) -> None:
@@ -94,13 +130,7 @@ def _print_json(estimate: Estimate) -> None:
             "curve": [point._asdict() for point in estimate.curve],
             "example": None if example is None else [fault._asdict() for fault in example],
             "seconds": round(estimate.seconds, 3),
+            "by_gap": list(map(dataclasses.asdict, estimate.by_gap)),
+            "mixed": estimate.mixed,
         }
     )
-
-
-def _draw(estimate: Estimate, file: BinaryIO, format: str) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6, 4), dpi=150, layout="constrained")
-    estimate.plot(figure.add_subplot())
-    figure.savefig(file, format=format)

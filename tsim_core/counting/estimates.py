@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
+
+from tsim_core.counting.gaps import GapCut, plot_by_gap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+METHODS = ("auto", "counting", "bulk", "splitting")
 DEFAULT_SCALES = (0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0)
 
 
@@ -57,9 +60,19 @@ class Estimate:
         example: The smallest set of faults found to cause an error, or None if none was found.
             It is empty if the circuit makes errors without any fault.
         stopped_by: "relative_error" if that was reached. Otherwise "max_seconds", "interrupt",
-            or "no_errors" if the search gave up without having found one.
+            "lost_workers", or "no_errors" or "not_mixed" if the run gave up for that reason.
         seconds: How long it took.
         noise_strength: The p of the noise model that gave the circuit all its noise, or None.
+        method: "counting", "bulk" or "splitting".
+        decoder: The name of the decoder, or None.
+        by_gap: With `min_gap`, the rates at cuts from 0 up to it.
+        populations: How many independent populations splitting ran.
+        hidden_rate: The part of `rate` from faults that the decoder cannot see. Beside counting
+            and splitting, the bulk estimator finds it.
+        doubt: Empty if the run has mixed. Otherwise it says why not: `rate` may then be far too
+            low, and `interval` reaches up to a bound that does not rest on it.
+        unmixed_scales: The scales of `curve` of which the same is true.
+        unmixed_cuts: The cuts of `by_gap` of which it is.
     """
 
     rate: float
@@ -73,15 +86,30 @@ class Estimate:
     stopped_by: str
     seconds: float = field(compare=False)
     noise_strength: float | None = None
+    method: str = "bulk"
+    decoder: str | None = None
+    by_gap: tuple[GapCut, ...] = field(default=(), repr=False)
+    populations: int = 0
+    hidden_rate: float = 0.0
+    doubt: str = ""
+    unmixed_scales: tuple[float, ...] = ()
+    unmixed_cuts: tuple[float, ...] = ()
 
     @property
     def relative_error(self) -> float:
         """`std_error` over `rate`, or infinity if no error was found."""
-        return self.std_error / self.rate if self.rate > 0 else math.inf
+        return self.std_error / abs(self.rate) if abs(self.rate) > 0 else math.inf
+
+    @property
+    def mixed(self) -> bool:
+        """False if splitting has not explored enough for `rate` to be believed."""
+        return not self.doubt
 
     def __str__(self) -> str:
         low, high = self.interval
-        if self.rate > 0:
+        if self.doubt:
+            rate = f"NOT MIXED: between {low:.1e} and {high:.1e}  ({self.doubt})"
+        elif abs(self.rate) > 0:
             rate = f"{self.rate:.3e} +- {self.std_error:.1e}  (95%: {low:.3e} to {high:.3e})"
         elif math.isnan(self.rate):
             rate = "unknown: no shot was kept"
@@ -90,8 +118,11 @@ class Estimate:
         lines = [
             f"error rate    {rate}",
             f"discard rate  {self.discard_rate:.6g} +- {self.discard_std_error:.1e}",
+            f"method        {self.method}"
+            + (f", {self.populations} populations" if self.populations else "")
+            + (f", decoded by {self.decoder}" if self.decoder else ""),
         ]
-        if self.shares:
+        if self.shares and self.mixed:
             lines += ["", "faults  share of the error rate"]
             lines += [f"{faults:>6}  {share:8.2%}" for faults, share in self.shares.items()]
         if self.example:
@@ -101,20 +132,35 @@ class Estimate:
             lines += ["", "errors occur without any fault"]
         return "\n".join(lines)
 
-    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
-        """Draw `curve` with its 95% intervals on logarithmic axes, and return the axes.
+    def plot(
+        self, ax: "Axes | None" = None, *, label: str | None = None, against: str | None = None
+    ) -> "Axes":
+        """Draw the rate with its 95% intervals, and return the axes.
 
-        A scale at which no error was found shows its upper bound, as a triangle. Without `ax`,
-        it draws on pyplot's current axes, so that several calls share one figure. The axis is
-        in p if a noise model gave the noise, and otherwise in multiples of the circuit's.
+        `against` is "noise" for `curve`, or "gap" for `by_gap`, which is the default if there is
+        one. A point with no error, or that has not mixed, shows its upper bound as a triangle.
+        Without `ax`, it draws on pyplot's current axes, so that several calls share one figure.
+        The noise is in p if a noise model gave it, and otherwise in multiples of the circuit's.
         """
+        if against not in (None, "noise", "gap"):
+            raise ValueError(f"against is 'noise' or 'gap', but got {against!r}.")
+        if against == "gap" or (against is None and self.by_gap):
+            cuts = [
+                replace(cut, rate=0.0) if cut.min_gap in self.unmixed_cuts else cut
+                for cut in self.by_gap
+            ]
+            return plot_by_gap(cuts, ax, label)
         if ax is None:
             import matplotlib.pyplot as plt
 
             ax = plt.gca()
         unit = self.noise_strength or 1.0
-        found = [point for point in self.curve if point.rate > 0]
-        bounds = [point for point in self.curve if not point.rate > 0]
+        found = [
+            point
+            for point in self.curve
+            if point.rate > 0 and point.scale not in self.unmixed_scales
+        ]
+        bounds = [point for point in self.curve if point not in found]
         bars = ax.errorbar(
             [unit * point.scale for point in found],
             [point.rate for point in found],

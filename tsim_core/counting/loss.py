@@ -109,4 +109,7 @@ def estimate_of_intact(
         discard_rate=discards(found.discard_rate, 1),
         discard_std_error=found.discard_std_error * whole(1),
         curve=curve,
+        by_gap=tuple(
+            replace(cut, discard_rate=discards(cut.discard_rate, 1)) for cut in found.by_gap
+        ),
     )

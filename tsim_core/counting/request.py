@@ -54,6 +54,13 @@ class OutOfTime(Exception):
     pass
 
 
+def reason_for(stop: BaseException) -> str:
+    """The `stopped_by` of a run that this ended."""
+    if isinstance(stop, OutOfTime):
+        return "max_seconds"
+    return "interrupt" if isinstance(stop, KeyboardInterrupt) else "lost_workers"
+
+
 def check_time(deadline: float) -> None:
     if time.monotonic() > deadline:
         raise OutOfTime

@@ -1,0 +1,34 @@
+"""Which method answers a call of `estimate`."""
+
+from dataclasses import replace
+
+from tsim_core.counting.bulk import estimator as bulk
+from tsim_core.counting.estimates import Estimate
+from tsim_core.counting.gaps import GapCut, gap_cuts
+from tsim_core.counting.request import Question, Request
+from tsim_core.counting.runner import Runner
+from tsim_core.sampling.sampler import ShotSampler
+
+
+def estimate(
+    sampler: ShotSampler, question: Question, request: Request, method: str, runner: Runner
+) -> Estimate:
+    """Bulk serves where there is nothing to decode. A pilot run chooses between the others."""
+    if question.decoder is None and method in ("auto", "bulk"):
+        return bulk.estimate(sampler, question, request, runner)
+
+    from tsim_core.counting.splitting import estimator as splitting
+    from tsim_core.counting.splitting.jobs import Bench
+
+    bench = Bench(sampler, question, request.scales)
+    if method in ("auto", "bulk") and all(model.never_decodes() for model in bench.models):
+        found = bulk.estimate(sampler, replace(question, decoder=None), request, runner)
+        cuts = [] if question.min_gap is None else gap_cuts(question.min_gap)
+        rows = [GapCut(cut, found.discard_rate, found.rate, *found.interval) for cut in cuts]
+        return replace(found, by_gap=tuple(rows))
+    if method == "bulk":
+        raise ValueError(
+            "The bulk estimator cannot decode, and some shots that are kept have a syndrome. "
+            "Use the method 'auto', or no decoder."
+        )
+    return splitting.estimate(bench, request, method, sampler.generator(), runner)

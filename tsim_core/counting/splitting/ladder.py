@@ -1,0 +1,188 @@
+"""The stages that populations go through, and the pilot run that chooses them.
+
+    descent   from raised noise down to the anchor, which is one of the scales
+    climb     at the anchor, with a growing tilt towards large gaps
+    branches  from there to the scales below, and to those above
+
+The pilot's own estimate is biased by its choices, and serves only to choose the method.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from tsim_core.counting.splitting.layout import owners
+from tsim_core.counting.splitting.levels import Level, Waypoint
+from tsim_core.counting.splitting.model import Model
+from tsim_core.counting.splitting.moves import HOP, KINDS, THIN, WINDOW, WORM, Moves
+from tsim_core.counting.splitting.plain import cuts_of
+from tsim_core.counting.splitting.population import (
+    Populations,
+    Stage,
+    find_gaps,
+    found,
+    log_weights,
+    run_stage,
+)
+from tsim_core.counting.splitting.start import MOST_ATTEMPTS, Start
+from tsim_core.support.arrays import Bits, Floats
+
+# The constants are from trials on surface codes and on end-to-end cultivation. On the way down, a
+# few shots that move often do best. A climb needs many, to have some of each kind of error.
+_PILOT_SIZE, _SIZE, _SIZE_FOR_A_CLIMB = 64, 16, 64
+_SWEEPS_PER_STAGE = 14  # in each stage of a descent, for each stage that it has
+_SPREAD, _TILT_SPREAD = 0.9, 0.5  # the standard deviation of ln(weight) in a stage
+_LONGEST_STEP = 0.5  # in ln(odds), which keeps rare shots with few faults in sight
+_LONGEST_TILT_STEP, _STEEPEST_TILT, _SHARE_PAST_THE_CUT = 0.03, 0.6, 0.35
+_SWEEPS, _CLIMB_SWEEPS, _BRANCH_SWEEPS = 10, 40, 6
+_FAULTS_FOR_FREE = 4.0  # a shot costs as much as this many faults more
+_ACCEPTANCE, _LEARNING_RATE = 0.45, 0.6
+_SHARES = {WINDOW: 0.2, THIN: 0.45, HOP: 0.35, WORM: 0.15}
+_TILTED_SHARES = {WINDOW: 0.1, THIN: 0.15, HOP: 0.35, WORM: 0.4}
+_HEAT_MEMORY, _LEAST_HEAT = 0.75, 0.05
+
+
+class Ladder(NamedTuple):
+    start: Start
+    size: int  # of the first populations
+    descent: list[Stage]
+    climb: list[Stage]
+    branches: list[list[Stage]]
+    heat: Floats  # by site
+    blend: Floats  # (stages of the climb, cuts) each stage's say in each bin of the gap
+    errors: float  # per attempt, past the last cut, by the pilot
+    work: float  # for a population of `size`
+
+
+def first_population(
+    model: Model, start: Start, shape: tuple[int, int], rng: Generator, deadline: float
+) -> Populations | None:
+    attempts = int(min(MOST_ATTEMPTS, start.attempts * shape[1])) + 1
+    return found(model, Level.at(start.waypoint), attempts, shape, rng, deadline)
+
+
+def pilot(
+    model: Model, start: Start, scales: Sequence[float], rng: Generator, deadline: float
+) -> Ladder | None:
+    """The ladder from `start` to its own scale and then the others. None if it finds no failure."""
+    work, anchor = model.work, Waypoint(*start.waypoint[:2])
+    populations = first_population(model, start, (1, _PILOT_SIZE), rng, deadline)
+    if populations is None:
+        return None
+    walk, founding = _Pilot(model, populations, start.waypoint, rng, deadline), model.work - work
+    descent = walk.leg(start.waypoint, anchor, 0.0, _SWEEPS) if start.waypoint != anchor else []
+    descending = model.work - work - founding
+    climb, blend, errors = walk.climb(anchor)
+    top, tilt, sizes, branches = walk.populations, climb[-1].level.tilt, walk.sizes, []
+    below = [anchor._replace(scale=scale) for scale in scales if scale < anchor.scale][::-1]
+    above = [anchor._replace(scale=scale) for scale in scales if scale > anchor.scale]
+    for side in filter(None, (below, above)):
+        walk.populations, walk.sizes = top, sizes
+        branches.append(walk.branch([anchor, *side], tilt))
+
+    # The variance of a walk grows as the square of its length, and falls with the moves made.
+    size = _SIZE_FOR_A_CLIMB if model.cap else _SIZE
+    slower = max(1.0, _SWEEPS_PER_STAGE / _SWEEPS * len(descent) * (_SIZE / size))
+    descent, others = _slowed(descent, slower), 1.0 if model.cap else max(1.0, slower / 2)
+    branches = [_slowed(branch, others) for branch in branches]
+    work = founding + slower * descending + others * (model.work - work - founding - descending)
+    work *= size / _PILOT_SIZE
+    return Ladder(start, size, descent, climb, branches, walk.heat, blend, errors, work)
+
+
+def _slowed(stages: list[Stage], factor: float) -> list[Stage]:
+    return [stage._replace(sweeps=round(factor * stage.sweeps)) for stage in stages]
+
+
+class _Pilot:
+    def __init__(
+        self, model: Model, first: Populations, start: Waypoint, rng: Generator, deadline: float
+    ) -> None:
+        self._model, self.populations, self._rng, self._deadline = model, first, rng, deadline
+        self._most_faults = model.setting(Level.at(start)).mean_faults
+        self.sizes = np.array([0.3, 0.15, 1 + self._most_faults / 10, 1.0])
+        self._excess = np.zeros(len(model.layout.graph.touch_starts) - 1)
+        self.heat = self._excess + 1
+
+    def leg(self, start: Waypoint, end: Waypoint, tilt: float, sweeps: int) -> list[Stage]:
+        model, along, stages = self._model, 0.0, []
+        distance = np.abs(model.log_odds(end) - model.log_odds(start)).max(initial=0.0)
+        # Tempering changes the odds of a decision as rare as 1e-4 by about this much.
+        distance = max(float(distance), 9 * abs(end.temper - start.temper), 1e-9)
+        while along < 1:
+            level, probe = Level(start, end, along, tilt), 0.01 * _LONGEST_STEP / max(distance, 1)
+            here, there = model.setting(level), model.setting(level._replace(along=along + probe))
+            slope = float(log_weights(model, self.populations.shots, here, there).std()) / probe
+            steps = math.ceil((1 - along) * max(slope / _SPREAD, distance / _LONGEST_STEP))
+            along = along + (1 - along) / steps if steps > 1 else 1.0
+            # A stage with fewer faults is cheaper, and so gets more sweeps.
+            cheaper = (_FAULTS_FOR_FREE + self._most_faults) / (_FAULTS_FOR_FREE + here.mean_faults)
+            own = round(sweeps * (1 if tilt else min(4, math.sqrt(max(1, cheaper)))))
+            stages.append(self._run(level, level._replace(along=along), own)[0])
+            if not tilt:
+                self._warm(here.tables.loads)
+        return stages
+
+    def climb(self, anchor: Waypoint) -> tuple[list[Stage], Floats, float]:
+        """The stages, their blend, and the errors per attempt past the last cut."""
+        model, cuts, level = self._model, cuts_of(self._model), Level.at(anchor)
+        find_gaps(model, self.populations.shots)
+        stages, says, readings = [], [], []
+        while True:
+            gaps, following = self.populations.shots.gaps, None
+            if np.mean(gaps >= model.cap) < _SHARE_PAST_THE_CUT and level.tilt < _STEEPEST_TILT:
+                step = min(_LONGEST_TILT_STEP, _TILT_SPREAD / max(1.0, float(gaps.std())))
+                following = level._replace(tilt=level.tilt + step)
+            sweeps = _SWEEPS if not level.tilt else _CLIMB_SWEEPS * (1 if following else 2)
+            # Each stage has a say in a bin in proportion to the states that it has there.
+            says.append(math.log(sweeps) + level.tilt * cuts - self.populations.log_totals[0])
+            stage, errors = self._run(level, following, sweeps, anchor.scale)
+            stages.append(stage)
+            readings.append(errors[0, -1])
+            if following is None:
+                blend = np.exp(np.array(says) - np.logaddexp.reduce(says))
+                return stages, blend, float(blend[:, -1] @ np.abs(readings))
+            level = following
+
+    def branch(self, stops: Sequence[Waypoint], tilt: float) -> list[Stage]:
+        stages: list[Stage] = []
+        for start, end in itertools.pairwise(stops):
+            first, *rest = self.leg(start, end, tilt, _BRANCH_SWEEPS)
+            stages += [first._replace(reads=start.scale) if stages else first, *rest]
+        last, _ = self._run(Level.at(stops[-1], tilt), None, _BRANCH_SWEEPS, stops[-1].scale)
+        return [*stages, last]
+
+    def _run(
+        self, level: Level, following: Level | None, sweeps: int, reads: float | None = None
+    ) -> tuple[Stage, Floats]:
+        graph = self._model.layout.graph
+        shares = np.array([(_TILTED_SHARES if level.tilt else _SHARES)[kind] for kind in KINDS])
+        shares[WORM] *= bool(level.tilt or graph.checks)
+        shares[[HOP, WORM]] *= bool(len(graph.sites))
+        sizes = self.sizes.copy()
+        largest = np.array([1.0, 0.5, 1 + 2 * self.populations.shots.counts.mean(), 1.0])
+
+        def tune(moves: Moves, accepted: Bits) -> None:
+            tried, taken = (np.bincount(moves.kinds, each, len(KINDS)) for each in (None, accepted))
+            surplus = (taken - _ACCEPTANCE * tried) / np.maximum(tried, 16)
+            sizes[:] = np.minimum(largest, sizes * np.exp(_LEARNING_RATE * surplus))
+
+        stage = Stage(level, following, sweeps, shares, sizes, reads)
+        self.populations, errors = run_stage(
+            self._model, self.populations, stage, self.heat, self._rng, self._deadline, tune
+        )
+        self.sizes = sizes
+        return stage, errors
+
+    def _warm(self, loads: Floats) -> None:
+        """A site is hot if failing shots have more faults at it than others have."""
+        graph, shots = self._model.layout.graph, self.populations.shots
+        present = np.bincount(shots.faults.ravel(), minlength=len(graph.channels) + 1) / len(shots)
+        seen = np.bincount(graph.sites, present[owners(graph.site_starts)], len(loads))
+        self._excess = _HEAT_MEMORY * self._excess + seen - loads
+        hot = np.maximum(self._excess, 0)
+        self.heat = hot + (_LEAST_HEAT * (hot @ hot) / hot.sum() if hot.any() else 1.0)
