@@ -5,8 +5,8 @@ from typing import Any
 
 import stim
 
-from tsim_core.error_model.twirling import is_small
 from tsim_core.ir.clifford import expand_clifford_rotations, without_rotations
+from tsim_core.ir.ideal_angles import is_near_clifford
 from tsim_core.ir.limits import check_size
 from tsim_core.ir.rotations import Product, rotations_of
 from tsim_core.ir.tags import TaggedGate, gate_of
@@ -31,7 +31,7 @@ def gate_that_spreads_a_detector(
             probed.append(instruction)
         else:
             rotations = rotations_of(gate, instruction)
-            axes = [(gate, axis) for axis, angle in rotations if not is_small(angle)]
+            axes = [(gate, axis) for axis, angle in rotations if not is_near_clifford(angle)]
             if axes and ticks >= first_tick:
                 probed.append("TICK")
                 probes.append(axes)

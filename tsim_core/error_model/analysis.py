@@ -8,14 +8,12 @@ import stim
 
 from tsim_core.error_model.flags import Flags
 from tsim_core.error_model.folding import stims_model
-from tsim_core.error_model.twirling import (
-    count_small_rotations,
-    gains_cliffords,
-    twirl_small_rotations,
-)
+from tsim_core.error_model.twirling import count_small_rotations, part_small_rotations, twirl
 from tsim_core.ir.branches import entries
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
 from tsim_core.ir.features import beyond_stim
+from tsim_core.ir.ideal_angles import SMALL_ANGLE, flip_probability
+from tsim_core.ir.rewriting import flattened, rewritten
 from tsim_core.support.errors import TooLargeError
 
 if TYPE_CHECKING:
@@ -24,6 +22,7 @@ if TYPE_CHECKING:
 # More small rotations than this are taken for coherent noise, without a simulation to confirm it.
 _FEW_ROTATIONS = 100
 _FEW_BESIDE_LARGE_ROTATIONS = 5000  # such a circuit needs the simulation anyway
+_MOST_INTERFERING = 20_000  # small rotations; the cost grows as their square
 SPARSE_ABOVE_QUBITS = 2**18  # Stim pays for every index below the highest
 
 
@@ -42,33 +41,53 @@ def detector_error_model(circuit: stim.Circuit, **stim_flags: Any) -> stim.Detec
     0.125
     """
     if first_non_clifford(circuit) is None:
-        return stims_model(expand_clifford_rotations(circuit), **stim_flags)
+        return _clifford_model(expand_clifford_rotations(circuit), Flags(**stim_flags))
     flags = Flags(**stim_flags)
     flags = replace(flags, approximate_disjoint_errors=flags.approximate_disjoint_errors or True)
     if not 0 < flags.approximate_disjoint_errors <= 1:
         raise ValueError("approximate_disjoint_errors must be a probability, True or False.")
     small = count_small_rotations(circuit)
-    if not small:
+    if not small or not circuit.num_detectors + circuit.num_observables:
         return _model(circuit, _responses(circuit), flags)
 
-    twirled = twirl_small_rotations(circuit)
+    parted = part_small_rotations(circuit)
+    twirled = twirl(parted)
     has_large_rotations = first_non_clifford(twirled) is not None
-    if has_large_rotations and not circuit.num_detectors:
-        # An algorithm with arbitrary angles, in which the small ones are meant.
-        return _model(circuit, _responses(circuit), flags)
-    of_twirled = _responses(twirled) if has_large_rotations else None
-    if small <= (_FEW_BESIDE_LARGE_ROTATIONS if of_twirled else _FEW_ROTATIONS):
+    if small <= (_FEW_BESIDE_LARGE_ROTATIONS if has_large_rotations else _FEW_ROTATIONS):
         with contextlib.suppress(TooLargeError):
             exact = _responses(circuit)
             # Small rotations are noise if they disturb an output that is fixed without them.
-            if not exact.varying & ~(of_twirled or _responses(twirled)).varying:
+            if not (exact.varying and exact.varying & ~_responses(twirled).varying):
                 return _model(circuit, exact, flags)
-    model = _model(twirled, of_twirled, flags)
-    if gains_cliffords(circuit):
+    chances = None
+    if small <= _MOST_INTERFERING:
+        from tsim_core.error_model.interference import interfering_chances
+
+        with contextlib.suppress(TooLargeError):
+            chances = interfering_chances(parted)
+    if chances:
+        twirled = twirl(flattened(parted), iter(chances))
+    model = _model(twirled, _responses(twirled) if has_large_rotations else None, flags)
+    if chances and max(chances) > 1 - flip_probability(SMALL_ANGLE):
         from tsim_core.error_model.first_order import change_of_reference
 
         return change_of_reference(circuit, twirled) + model
     return model
+
+
+def _clifford_model(circuit: stim.Circuit, flags: Flags) -> stim.DetectorErrorModel:
+    """Stim's, with Stim's refusals, except that an observable may be random."""
+    try:
+        return stims_model(circuit, **asdict(flags))
+    except ValueError as refusal:
+        if "non-deterministic observables" not in str(refusal):
+            raise
+    detectors = rewritten(circuit, lambda entry: [entry] * (entry.name != "OBSERVABLE_INCLUDE"))
+    stims_model(detectors, **asdict(flags))  # for its other refusals
+    from tsim_core.error_model.first_order import first_order_model
+
+    flags = replace(flags, approximate_disjoint_errors=True)
+    return first_order_model(circuit, _responses(circuit), flags)
 
 
 def _model(

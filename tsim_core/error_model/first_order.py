@@ -6,11 +6,13 @@ import numpy as np
 import stim
 
 from tsim_core.compiler import gf2
-from tsim_core.compiler.plan import Noise, Outputs
+from tsim_core.compiler.plan import Noise
 from tsim_core.error_model.decomposition import Decomposer
 from tsim_core.error_model.flags import Flags
 from tsim_core.error_model.mechanisms import Errors, list_errors
 from tsim_core.error_model.responses import Responses
+from tsim_core.sampling.reference import Noiseless, reference_row
+from tsim_core.support.errors import TsimWarning
 
 # An error of probability 1 would give a matching decoder an infinite weight.
 _ALL_BUT_CERTAIN = 1 - 1e-12
@@ -25,6 +27,7 @@ def first_order_model(
         warnings.warn(
             "Part of the circuit is too large to simulate fault by fault, so the error model "
             "treats its rotations as Pauli noise, even where they cancel.",
+            TsimWarning,
             stacklevel=2,
         )
     lines = _error_lines(errors, circuit.num_detectors, flags)
@@ -37,15 +40,9 @@ def first_order_model(
 
 
 def change_of_reference(circuit: stim.Circuit, modelled: stim.Circuit) -> stim.DetectorErrorModel:
-    """Errors on the detectors that the two circuits report relative to different values."""
-    from tsim_core.sampling.sampler import ShotSampler
-
-    first, second = (
-        ShotSampler(each, Outputs.DETECTORS).reference() for each in (circuit, modelled)
-    )
-    lines = _standing_errors(
-        gf2.from_bits((first ^ second)[: circuit.num_detectors]), circuit.num_detectors
-    )
+    """Errors on the outputs that the two circuits report relative to different values."""
+    first, second = (reference_row(Noiseless.of(each)) for each in (circuit, modelled))
+    lines = _standing_errors(gf2.from_bits(first ^ second), circuit.num_detectors)
     return stim.DetectorErrorModel("\n".join(lines))
 
 
@@ -103,6 +100,7 @@ def _decompose(
         warnings.warn(
             f"{forced} of {len(errors)} errors are not sums of graphlike errors, and were split "
             "into arbitrary pairs of detectors. A hypergraph decoder will do better than matching.",
+            TsimWarning,
             stacklevel=2,
         )
     return split

@@ -1,15 +1,21 @@
 """The independent errors of a model, from the responses to single faults."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import or_, xor
 
 import numpy as np
 
 from tsim_core.compiler import gf2
 from tsim_core.compiler.plan import Pauli
-from tsim_core.error_model.responses import ComponentResponse, Responses
-from tsim_core.error_model.twirling import twirl_probability
+from tsim_core.error_model.responses import ComponentResponse, Responses, key_of
+from tsim_core.ir.ideal_angles import flip_probability
+from tsim_core.sampling.reference import Noiseless, reference_row
 
 Errors = dict[int, float]  # probabilities, by the outputs that flip
+
+_CLEAR_MEAN = 0.03  # of ±1; nearer to a fair coin, the side hardly matters
 
 
 def list_errors(responses: Responses) -> tuple[Errors, int]:
@@ -37,23 +43,53 @@ def list_errors(responses: Responses) -> tuple[Errors, int]:
     # An observable's own randomness is the circuit's result, and no error. A detector's is noise.
     detectors = (1 << responses.plan.num_detectors) - 1
     randomness = [(coin, 0.5) for coin in responses.coins]
+    leaks: list[tuple[int, float]] = []
     for part in responses.components:
-        if part.touched & detectors and part.varying & detectors:
-            randomness += _twirled_errors(part)
-    for flips, probability in randomness:
-        if flips & detectors:
-            add(flips, probability)
+        if part.touched & detectors and part.random & detectors:
+            randomness += _random_errors(part)
+        if not key_of(part.component, responses.folded):  # or else they are among the above
+            leaks += part.flips(0).items()
+    own = [*leaks, *((flips, chance) for flips, chance in randomness if flips & detectors)]
+    for flips, probability in own:
+        add(flips, probability)
+    usual ^= _on_the_wrong_side(responses, own)
     if usual in errors:
         errors[usual] = 1 - errors[usual]
         return errors, 0
     return errors, usual
 
 
+def _on_the_wrong_side(responses: Responses, own: list[tuple[int, float]]) -> int:
+    """The detectors that mostly read 1 without noise where these errors say 0, or the reverse."""
+    detectors = (1 << responses.plan.num_detectors) - 1
+    parts = [part for part in responses.components if part.touched & detectors]
+    doubted = reduce(or_, (part.varying for part in parts), 0) & detectors
+    if not doubted or any(part.was_too_large for part in responses.components):
+        return 0
+    noiseless = Noiseless(responses.circuit, responses.plan)
+    means = 1 - 2 * noiseless.shares(doubted)[: responses.plan.num_outputs]
+    means[reference_row(noiseless)] *= -1
+    for flips, probability in own:
+        means[list(gf2.ones(flips & doubted))] *= np.sign(1 - 2 * probability)
+    return gf2.from_bits(means < -_CLEAR_MEAN) & doubted & ~noiseless.tossed
+
+
+def _random_errors(part: ComponentResponse) -> Iterable[tuple[int, float]]:
+    """A component with two outcomes is one error at its true rate."""
+    if not part.was_too_large:
+        chances: Errors = defaultdict(float)
+        for outcome, probability in part.noiseless.items():
+            chances[outcome & part.random] += probability
+        if len(chances) == 2:
+            return [(reduce(xor, chances), min(chances.values()))]
+    return _twirled_errors(part)
+
+
 def _twirled_errors(part: ComponentResponse) -> Iterator[tuple[int, float]]:
     """The component with each rotation as a Pauli fault, on the outputs that it does not fix."""
     component = part.component
     faults = [
-        (rotation.axis, twirl_probability(rotation.half_turns)) for rotation in component.rotations
+        (rotation.axis, flip_probability(rotation.half_turns)) for rotation in component.rotations
     ]
     # What Z on a fresh qubit flips is random without the rotations.
     faults += [(Pauli(0, 1 << qubit), 0.5) for qubit in range(component.qubits)]
@@ -62,4 +98,4 @@ def _twirled_errors(part: ComponentResponse) -> Iterator[tuple[int, float]]:
             (fault.x & measured.z ^ fault.z & measured.x).bit_count() % 2 << bit
             for bit, measured in enumerate(component.measured)
         )
-        yield gf2.combine(component.flips, quantum_bits) & part.varying, probability
+        yield gf2.combine(component.flips, quantum_bits) & part.random, probability

@@ -24,12 +24,17 @@ class _Branches(NamedTuple):
 
 
 def outcome_distributions(
-    engine: Engine, component: Component, keys: Sequence[int], resolution: float
+    engine: Engine,
+    component: Component,
+    keys: Sequence[int],
+    resolution: float,
+    is_thorough: bool = True,
 ) -> list[Distribution]:
     """Walk every branch of each key's tree of decisions.
 
     A branch less likely than `resolution` is not split further: one path through it, drawn with
-    a fixed seed, takes its weight. That bounds the work and biases nothing.
+    a fixed seed, takes its weight. That bounds the work and biases nothing. If it
+    `is_thorough`, the first path of a key splits everywhere, so that no decision goes unnoticed.
     """
     words = np.zeros((len(keys), component.key_words), np.uint64)
     for row, key in zip(words, keys, strict=True):
@@ -52,7 +57,7 @@ def outcome_distributions(
         forcing = np.where(branches.decisions, FORCE_ONE, FORCE_ZERO)
         draws = np.where(is_free, generator.random(is_free.shape), forcing)
         leaves, siblings = _split(
-            branches, draws, engine.walk(words[branches.keys], draws), resolution
+            branches, draws, engine.walk(words[branches.keys], draws), resolution, is_thorough
         )
         _add_leaves(found, leaves, engine, component)
         if len(siblings.keys):
@@ -61,7 +66,7 @@ def outcome_distributions(
 
 
 def _split(
-    branches: _Branches, draws: Floats, ones: Floats, resolution: float
+    branches: _Branches, draws: Floats, ones: Floats, resolution: float, is_thorough: bool
 ) -> tuple[_Branches, _Branches]:
     """The paths that were walked, and the branches that leave them."""
     decisions = draws < ones
@@ -69,8 +74,7 @@ def _split(
     taken = np.where(is_free, np.where(decisions, ones, 1 - ones), 1.0)
     refused = np.where(is_free, np.where(decisions, 1 - ones, ones), 0.0)
     before = np.cumprod(np.column_stack([branches.weights, taken]), axis=1)[:, :-1]
-    # The first path of a key splits everywhere, so that no random decision goes unnoticed.
-    splits = (before >= resolution) | (branches.forced == 0)[:, None]
+    splits = (before >= resolution) | ((branches.forced == 0) & is_thorough)[:, None]
     weights = branches.weights * np.prod(taken, axis=1, where=splits)
     rows, positions = np.nonzero(splits & (refused > 0))
     other_way = decisions[rows]
@@ -83,7 +87,8 @@ def _split(
 def _add_leaves(
     found: list[Distribution], leaves: _Branches, engine: Engine, component: Component
 ) -> None:
-    parities = leaves.decisions.astype(np.uint8) @ engine.readout.T.astype(np.uint8) & 1
+    sums = leaves.decisions.astype(np.float32) @ engine.readout.T.astype(np.float32)
+    parities = (sums.astype(np.int32) & 1).astype(np.bool_)
     quantum_bits = np.packbits(parities ^ engine.offset, axis=1, bitorder="little")
     flips_of: dict[bytes, int] = {}
     for key, row, weight in zip(

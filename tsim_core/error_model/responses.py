@@ -16,10 +16,13 @@ from tsim_core.compiler.plan import Component, Outputs
 from tsim_core.engines.choice import choose_engine
 from tsim_core.engines.interface import Engine
 from tsim_core.error_model.outcomes import Distribution, outcome_distributions
+from tsim_core.sampling.reference import NEARLY_NEVER
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.options import SamplerOptions
 
 _MOST_OUTCOMES = 1024  # of one fault
+_FEWEST_OUTCOMES = 8
+_SECONDS_PER_DECISION = 3e-8  # spent outside the engine
 _ESTIMATED_SECONDS = 10.0  # for one component; by the engine's estimate, so runs agree
 
 
@@ -37,45 +40,77 @@ class ComponentResponse:
 
     @cached_property
     def varying(self) -> int:
-        """The outputs that are random in the noiseless circuit, or that may be."""
+        """The outputs that ever vary in the noiseless circuit, or that may."""
         if self._engine is None:
             return self.touched
         # Few walks show that an output varies; it takes many to be sure that it does not.
-        for resolution in (1.0, self._resolution(self._engine)):
-            (outcomes,) = outcome_distributions(self._engine, self.component, [0], resolution)
-            varying = reduce(or_, outcomes) ^ reduce(and_, outcomes)
-            if varying == self.touched:
-                break
-        return varying
-
-    def flips(self, key: int) -> Distribution:
-        return self._flips[key] if key and self.varying != self.touched else {0: 1.0}
+        if _differing(self._outcomes([0], 1.0)[0]) == self.touched:
+            return self.touched
+        return _differing(self.noiseless)
 
     @cached_property
-    def _flips(self) -> dict[int, Distribution]:
-        assert self._engine is not None
-        resolution = self._resolution(self._engine)
-        found = outcome_distributions(self._engine, self.component, self._keys, resolution)
-        noiseless, fixed = next(iter(found[0])), self.touched & ~self.varying
-        flips: dict[int, Distribution] = {key: defaultdict(float) for key in self._keys}
-        for key, outcomes in zip(self._keys, found, strict=True):
-            for outcome, probability in outcomes.items():
-                flips[key][(outcome ^ noiseless) & fixed] += probability
+    def noiseless(self) -> Distribution:
+        return self._outcomes([0], self._resolution)[0]
+
+    @cached_property
+    def random(self) -> int:
+        """The varying outputs that have no usual value, from which they nearly never differ."""
+        if self._engine is None or not self.varying:
+            return self.varying
+        chances = self._chances.items()
+        return sum((min(chance, 1 - chance) >= NEARLY_NEVER) << k for k, chance in chances)
+
+    def flips(self, key: int) -> Distribution:
+        """How the outputs that are not random differ from their usual values."""
+        if self.random == self.touched or not (key or self.varying & ~self.random):
+            return {0: 1.0}
+        usual, flips = self._usual, defaultdict[int, float](float)
+        for outcome, probability in (self._faulty[key] if key else self.noiseless).items():
+            flips[(outcome ^ usual) & ~self.random] += probability
         return flips
+
+    @cached_property
+    def _chances(self) -> dict[int, float]:
+        """That each varying output flips without noise."""
+        chances = dict.fromkeys(gf2.ones(self.varying), 0.0)
+        for outcome, probability in self.noiseless.items():
+            for output in gf2.ones(outcome & self.varying):
+                chances[output] += probability
+        return chances
+
+    @cached_property
+    def _usual(self) -> int:
+        likely = sum((chance > 0.5) << output for output, chance in self._chances.items())
+        return next(iter(self.noiseless)) & ~self.varying | likely
+
+    @cached_property
+    def _faulty(self) -> dict[int, Distribution]:
+        return dict(zip(self._keys, self._outcomes(self._keys, self._resolution), strict=True))
+
+    def _outcomes(self, keys: Sequence[int], resolution: float) -> list[Distribution]:
+        assert self._engine is not None
+        is_thorough = len(keys) * self._seconds * self._decisions < _ESTIMATED_SECONDS
+        return outcome_distributions(self._engine, self.component, keys, resolution, is_thorough)
 
     @cached_property
     def _engine(self) -> Engine | None:
         with contextlib.suppress(TooLargeError):
             engine = choose_engine(self.component, SamplerOptions())
-            least_walks = len(self._keys) * (engine.readout.shape[1] + 1)
-            if least_walks * engine.seconds_per_shot < _ESTIMATED_SECONDS:
+            self._decisions = engine.readout.shape[1] + 1
+            self._seconds = engine.seconds_per_shot + _SECONDS_PER_DECISION * self._decisions
+            least_walks = len(self._keys) * min(self._decisions, _FEWEST_OUTCOMES)
+            if least_walks * self._seconds < _ESTIMATED_SECONDS:
                 return engine
         self.was_too_large = True
         return None
 
-    def _resolution(self, engine: Engine) -> float:
-        seconds = len(self._keys) * engine.seconds_per_shot
-        return max(1 / _MOST_OUTCOMES, seconds / _ESTIMATED_SECONDS)
+    @property
+    def _resolution(self) -> float:
+        return max(1 / _MOST_OUTCOMES, len(self._keys) * self._seconds / _ESTIMATED_SECONDS)
+
+
+def _differing(outcomes: Distribution) -> int:
+    return reduce(or_, outcomes) ^ reduce(and_, outcomes)
 
 
 def key_of(component: Component, frame: int) -> int:
@@ -85,11 +120,12 @@ def key_of(component: Component, frame: int) -> int:
 class Responses:
     """The effect of each column of a circuit's plan.
 
-    An output that the noiseless circuit fixes gets the exact distribution. One that varies has no
-    value to differ from, so a fault flips it as it would flip a Pauli frame.
+    An output that the noiseless circuit fixes, or nearly, gets the exact distribution. A random
+    one has no value to differ from, so a fault flips it as it would flip a Pauli frame.
     """
 
     def __init__(self, circuit: stim.Circuit) -> None:
+        self.circuit = circuit
         plan = self.plan = compile_plan(circuit, Outputs.DETECTORS)
         table = plan.noise.columns
         self.columns = columns.to_ints(table, np.arange(len(table.starts) - 1))

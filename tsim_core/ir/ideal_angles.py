@@ -21,6 +21,10 @@ def ideal_angle(half_turns: float) -> float:
     return half_turns
 
 
+def is_near_clifford(half_turns: float) -> bool:
+    return is_clifford_angle(ideal_angle(half_turns))
+
+
 def nearest_t_angle(half_turns: float) -> float:
     return half_turns - math.remainder(half_turns, 0.25)
 

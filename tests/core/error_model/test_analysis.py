@@ -43,10 +43,18 @@ def test_a_clifford_circuit_has_stims_model(flags):
 
 
 def test_a_clifford_circuit_has_stims_refusals():
-    with pytest.raises(ValueError, match="non-deterministic"):
-        model_of("R_X(0.5) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    with pytest.raises(ValueError, match="non-deterministic detectors"):
+        model_of("R_X(0.5) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]")
     with pytest.raises(ValueError, match="approximate_disjoint_errors"):
         model_of("PAULI_CHANNEL_1(0.1, 0.2, 0) 0\nM 0\nDETECTOR rec[-1]")
+
+
+@pytest.mark.parametrize("angle", [0, 0.25, 0.5, 1])
+@pytest.mark.parametrize("flags", [{}, {"decompose_errors": True}])
+def test_a_random_observable_has_one_model_at_every_angle(angle, flags):
+    text = f"RX 0\nR_Z({angle}) 0\nCX 0 1\nX_ERROR(0.01) 0\nM 0 1\nDETECTOR rec[-1] rec[-2]"
+    model = model_of(text + "\nOBSERVABLE_INCLUDE(0) rec[-2]", **flags)
+    assert errors_of(model) == pytest.approx({"D0 L0": 0.01})
 
 
 def mirror_circuit(seed, noise):
@@ -110,13 +118,13 @@ def test_any_circuit_has_a_model_that_can_explain_its_shots(seed):
     ("gates", "half_turns"),
     [
         ("R_X(0.02) 0", 0.02),
-        ("R_Y(-0.98) 0", 0.98),
+        ("R_Y(-0.98) 0", 0.02),
         ("R_X(0.3) 0", 0.3),
         ("U3(0.02, 0.3, 0.7) 0", 0.02),
         ("R_PAULI(0.04) Y0*X1", 0.04),
         ("R_PAULI(0.04) X1*Z2*Y0", 0.04),
         ("R_X(0.52) 0\nSQRT_X_DAG 0", 0.02),
-        ("R_X(0.52) 0\nSQRT_X 0", 0.98),
+        ("R_X(0.52) 0\nSQRT_X 0", 0.02),
         ("H 0\nT 0\nH 0", 0.25),
     ],
 )
@@ -225,11 +233,18 @@ def test_matching_corrects_a_stored_magic_state():
     )
 
 
-@pytest.mark.filterwarnings("ignore:.*arbitrary pairs")
+@pytest.mark.filterwarnings("ignore:.*arbitrary pairs", "ignore:.*too large to simulate")
 def test_every_corpus_file_has_a_model(corpus):
     for path in sorted(corpus.rglob("*.stim")):
         circuit = tsim.Circuit.from_file(path)
-        model = circuit.detector_error_model(decompose_errors=True)
+        # Stim cannot split the errors of a colour code, and a Clifford circuit has its refusals.
+        keeps_whole = circuit.is_clifford and path.name.startswith("e2e")
+        if keeps_whole:
+            with pytest.raises(ValueError, match="Failed to decompose"):
+                circuit.detector_error_model(decompose_errors=True)
+        model = circuit.detector_error_model(
+            decompose_errors=True, ignore_decomposition_failures=keeps_whole
+        )
         assert model.num_detectors == circuit.num_detectors, path
         assert model.num_observables == circuit.num_observables, path
         if circuit.num_detectors:

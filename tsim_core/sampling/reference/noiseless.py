@@ -116,7 +116,8 @@ class Noiseless:
         for index in self._touching(1 << output):
             part = self.plan.components[index]
             if part.script is not None:
-                return self._in_normal_form and self._in_normal_form._exact_chance(output)
+                again = self._in_normal_form
+                return again._exact_chance(output) if again else None
             if index not in self._chances:
                 self._chances[index] = Chances(part)
             if (flip := self._chances[index].of_flip(output)) is None:

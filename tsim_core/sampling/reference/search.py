@@ -6,7 +6,7 @@ from tsim_core.compiler import gf2
 from tsim_core.compiler.plan import Component
 from tsim_core.engines.interface import Engine
 from tsim_core.sampling.paths import even_handed_draws, forcing, noiseless_chances
-from tsim_core.support.arrays import Bits, Indices
+from tsim_core.support.arrays import Bits, Floats, Indices
 
 # The noiseless outcomes of a component are listed in full up to about this much work.
 _MOST_PATHS = 4096
@@ -32,7 +32,7 @@ def never_varying(component: Component, engine: Engine, outputs: int) -> tuple[i
     """
     decisions = engine.readout.shape[1]
     budget = int(np.clip(_MOST_SECONDS / engine.seconds_per_shot, _FEWEST_PATHS, _MOST_PATHS))
-    draws = np.full((1, decisions), _LIKELIER)
+    draws: Floats = np.full((1, decisions), _LIKELIER)
     forced: Indices = np.zeros(1, dtype=np.int64)
     first: int | None = None
     is_last_round = False
