@@ -39,6 +39,7 @@ class GeneratedMethods(CircuitBase):
                   "surface_code:unrotated_memory_x", "surface_code:unrotated_memory_z":
                   distance, rounds
                 - "color_code:cultivation": distance=3, magic_flip_probability
+                - "color_code:t_gadget": distance=3, magic_flip_probability
                 - "distillation:15_to_1": magic_flip_probability
                 - "distillation:5_to_1": distance=3, basis="magic", magic_flip_probability
                 - "surface_code:coherent_memory_x", "surface_code:coherent_memory_z":

@@ -15,7 +15,7 @@ from tsim_core.support.options import SamplerOptions
 # A memo soon holds most of the shots of a component that has no more entropy than this.
 _MEMO_BITS = 16
 _QUICK_SECONDS = 1e-3
-# A normal form also has direct bits, which discard shots early and can be counted in bulk.
+# A normal form's direct bits discard shots early, and can be counted in bulk.
 _WORTH_CHANGING = 1.5
 
 
@@ -39,7 +39,9 @@ def choose_plan(
     if not seconds or (operations := lower(circuit, sweeps=sweeps)).total(INCLUDE_Z):
         return plan
     stepwise = stepwise_plan(circuit, operations, outputs)
-    if _WORTH_CHANGING * sum(_seconds(each, stepwise) for each in stepwise.components) >= seconds:
+    has_direct_bits = sum(len(each.measured) for each in plan.components) < plan.num_outputs
+    margin = _WORTH_CHANGING if has_direct_bits else 1.0
+    if margin * sum(_seconds(each, stepwise) for each in stepwise.components) >= seconds:
         return plan
     stepwise.unrotated[:] = plan.unrotated
     return stepwise

@@ -1,9 +1,12 @@
 """Writes IR by qubit and by absolute measurement index."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import stim
 
+from tsim_core.ir.branches import write_if_tag
+from tsim_core.ir.conditions import joined, rec
 from tsim_core.ir.layers import NOISELESS_TAG
 from tsim_core.ir.tags import GATES, TaggedGate, write_tag
 
@@ -71,6 +74,14 @@ class Builder:
     def feedback(self, pauli: str, result: int, qubits: Iterable[int]) -> None:
         """Apply `pauli` to each of `qubits` if `result` is 1."""
         self.gate(f"C{pauli}", [f"{self._records([result])} {qubit}" for qubit in qubits])
+
+    @contextmanager
+    def if_odd(self, results: Iterable[int]) -> Iterator[None]:
+        """What is appended inside acts only if an odd number of the results are 1."""
+        parity = joined("^", (rec(result - self._measurements) for result in results))
+        self._lines.append(f"REPEAT[{write_if_tag(parity)}] 1 {{")
+        yield
+        self._lines.append("}")
 
     def detector(self, results: Iterable[int], *coordinates: float) -> None:
         self._lines.append(f"DETECTOR{_parenthesised(coordinates)} {self._records(results)}")
