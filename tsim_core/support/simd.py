@@ -1,6 +1,6 @@
 """Explicit vector operations for kernels, so that speed does not depend on the optimizer.
 
-A `Lanes` value is eight doubles, which LLVM maps onto the machine's vector registers. Each
+A `Lanes` value is one vector register of doubles: eight with AVX-512, and else four. Each
 function's Python body says what it does, and runs when Numba is disabled. Indices count scalars
 from the start of a contiguous array, and are not checked.
 """
@@ -12,19 +12,24 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-LANES = 8
-LANE_QUBITS = 3
-ALL_LANES = 255
+_SETTINGS: Any = config
+_FEATURES = _SETTINGS.CPU_FEATURES
+_FEATURES = codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES
+
+# Plain Python takes eight, so that both sizes are tested on a machine without AVX-512.
+LANE_QUBITS = 3 if "+avx512f" in _FEATURES or _SETTINGS.DISABLE_JIT else 2
+LANES = 1 << LANE_QUBITS
+ALL_LANES = (1 << LANES) - 1
 
 Lanes = Any
 
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_PERMUTE = "llvm.x86.avx512.permvar.df.512"
+_STEPS = [1 << qubit for qubit in range(LANE_QUBITS)]
 
 
 class _LanesType(types.Type):
@@ -89,35 +94,58 @@ def _splat(context: Any, builder: Any, value: Any) -> Any:
     return _shuffle(builder, builder.insert_element(empty, value, _INT32(0)), [0] * LANES)
 
 
+def _lane_numbers(kind: Any, numbers: Any) -> Any:
+    numbers = list(numbers)
+    return ir.Constant(ir.VectorType(kind, len(numbers)), numbers)
+
+
 def _select(context: Any, builder: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    flags = builder.bitcast(builder.trunc(mask, ir.IntType(LANES)), ir.VectorType(ir.IntType(1), 8))
-    return builder.select(flags, chosen, other)
+    if LANES == 8:
+        flags = builder.trunc(mask, ir.IntType(LANES))
+        return builder.select(
+            builder.bitcast(flags, ir.VectorType(ir.IntType(1), LANES)), chosen, other
+        )
+    # Without mask registers, a blend reads the top bit of each lane.
+    shifts = _lane_numbers(_INT64, range(63, 63 - LANES, -1))
+    tops = builder.shl(_splat(context, builder, mask), shifts)
+    return builder.select(builder.icmp_signed("<", tops, tops.type(None)), chosen, other)
 
 
 def _swap(context: Any, builder: Any, vector: Any, distance: Any) -> Any:
-    if "+avx512f" in context.codegen().magic_tuple()[2]:
-        lanes = ir.Constant(ir.VectorType(_INT64, LANES), list(range(LANES)))
-        order = builder.xor(lanes, _splat(context, builder, distance))
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES, order.type])
-        permute = cgutils.get_or_insert_function(builder.module, kind, _PERMUTE)
-        return builder.call(permute, [vector, order])
-    for step in (1, 2, 4):
+    if "+avx512f" in _FEATURES:
+        order = builder.xor(_lane_numbers(_INT64, range(8)), _splat(context, builder, distance))
+        return _call(builder, "llvm.x86.avx512.permvar.df.512", vector, order)
+    if "+avx2" in _FEATURES and LANES == 4:
+        # AVX2 permutes only halves of doubles by a variable order.
+        halves = ir.VectorType(_INT32, 8)
+        twice = builder.mul(distance, _INT64(2 << 32 | 2))
+        order = builder.xor(
+            _lane_numbers(_INT32, range(8)),
+            builder.bitcast(_splat(context, builder, twice), halves),
+        )
+        floats = builder.bitcast(vector, ir.VectorType(ir.FloatType(), 8))
+        return builder.bitcast(_call(builder, "llvm.x86.avx2.permps", floats, order), _DOUBLES)
+    for step in _STEPS:
         wanted = builder.icmp_unsigned("!=", builder.and_(distance, _INT64(step)), _INT64(0))
         swapped = _shuffle(builder, vector, [lane ^ step for lane in range(LANES)])
         vector = builder.select(wanted, swapped, vector)
     return vector
 
 
+def _call(builder: Any, intrinsic: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(vectors[0].type, [vector.type for vector in vectors])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, intrinsic), vectors)
+
+
 def _total(context: Any, builder: Any, vector: Any) -> Any:
-    for step in (4, 2, 1):
+    for step in reversed(_STEPS):
         vector = builder.fadd(vector, _shuffle(builder, vector, [i ^ step for i in range(LANES)]))
     return builder.extract_element(vector, _INT32(0))
 
 
 def _inverse_root(context: Any, builder: Any, vector: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-    root = cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f64")
-    return builder.fdiv(ir.Constant(_DOUBLES, [1.0] * LANES), builder.call(root, [vector]))
+    root = _call(builder, f"llvm.sqrt.v{LANES}f64", vector)
+    return builder.fdiv(ir.Constant(_DOUBLES, [1.0] * LANES), root)
 
 
 def _load(context: Any, builder: Any, data: Any, index: Any) -> Any:
