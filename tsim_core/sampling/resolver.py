@@ -16,7 +16,7 @@ from tsim_core.support.jit import kernel
 # Draws in one call of an engine. A slow one gets many shots, so that they can share work.
 _CACHED_DRAWS = 1 << 17
 _MOST_DRAWS = 1 << 23
-SLOW_ENGINE_SECONDS = 1e-4
+SLOW_ENGINE_SECONDS = 1e-5
 
 # A memo that misses this often, for an engine this quick, is consulted only now and then.
 _HOPELESS_MISS_RATE = 0.8

@@ -24,6 +24,17 @@ def lowest_bit(word: Any) -> int:
     return (int(word) & -int(word)).bit_length() - 1
 
 
+def highest_bit(word: Any) -> int:
+    """The position of the highest 1 of a word that is not zero."""
+    return int(word).bit_length() - 1
+
+
+@intrinsic
+def _leading_zeros(context: Any, word: Any) -> Any:  # pragma: no cover - runs inside the compiler
+    never_zero = ir.Constant(ir.IntType(1), 1)
+    return types.int64(types.uint64), lambda _, builder, __, args: builder.ctlz(args[0], never_zero)
+
+
 @intrinsic
 def _count_ones(context: Any, word: Any) -> Any:  # pragma: no cover - runs inside the compiler
     return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
@@ -36,6 +47,7 @@ def _lowest_bit(context: Any, word: Any) -> Any:  # pragma: no cover - runs insi
 
 
 overload(count_ones, inline="always")(lambda word: lambda word: _count_ones(word))  # type: ignore[call-arg]
+overload(highest_bit, inline="always")(lambda word: lambda word: 63 - _leading_zeros(word))  # type: ignore[call-arg]
 overload(lowest_bit, inline="always")(lambda word: lambda word: _lowest_bit(word))  # type: ignore[call-arg]
 
 

@@ -4,32 +4,31 @@ from typing import Any
 
 import numpy as np
 
+from tsim_core.engines.dense.steps import BLOCK
 from tsim_core.support.arrays import Floats
 from tsim_core.support.bits import count_ones
-from tsim_core.support.jit import inline
+from tsim_core.support.jit import inline, subroutine
 from tsim_core.support.simd import LANES, Lanes, load, select, splat, store, swap
 
-BLOCK = 2 * LANES
-
-Step = Any  # a record of `program.STEP`
+Step = Any  # a record of `steps.STEP`
 Complex = tuple[Lanes, Lanes]
 
 
 @inline
-def read(state: Floats, block: int) -> Complex:
-    return load(state, BLOCK * block), load(state, BLOCK * block + LANES)
+def read(state: Floats, at: int) -> Complex:
+    """The block that starts at this position."""
+    return load(state, at), load(state, at + LANES)
 
 
 @inline
-def read_swapped(state: Floats, block: int, lane_x: int) -> Complex:
-    real, imaginary = read(state, block)
-    return (swap(real, lane_x), swap(imaginary, lane_x)) if lane_x else (real, imaginary)
+def swapped(value: Complex, lane_x: int) -> Complex:
+    return (swap(value[0], lane_x), swap(value[1], lane_x)) if lane_x else value
 
 
 @inline
-def write(state: Floats, block: int, value: Complex) -> None:
-    store(state, BLOCK * block, value[0])
-    store(state, BLOCK * block + LANES, value[1])
+def write(state: Floats, at: int, value: Complex) -> None:
+    store(state, at, value[0])
+    store(state, at + LANES, value[1])
 
 
 @inline
@@ -59,11 +58,22 @@ def blend(own: Complex, other: Complex, weight: Lanes, share: Lanes, imaginary: 
 
 
 @inline
+def times(first: Complex, second: Complex) -> Complex:
+    return first[0] * second[0] - first[1] * second[1], first[0] * second[1] + first[1] * second[0]
+
+
+@inline
 def squared_norm(value: Complex) -> Lanes:
     return value[0] * value[0] + value[1] * value[1]
 
 
 @inline
-def start(state: Floats) -> None:
+def start(state: Floats, value: float) -> None:
     """The state with no active qubit. Only ratios matter, so states are not normalized."""
-    write(state, 0, (splat(1.0), splat(0.0)))
+    write(state, 0, (splat(value), splat(0.0)))
+
+
+@subroutine
+def copy(source: Floats, target: Floats, blocks: int) -> None:
+    for at in range(0, BLOCK * blocks, BLOCK):
+        write(target, at, read(source, at))

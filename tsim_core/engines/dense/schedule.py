@@ -178,8 +178,7 @@ class _Frame:
         else:
             pivot = next(q for q in reversed(self.active) if (pauli.x or pauli.z) >> q & 1)
             self._record(Step(Action.MEASURE, pauli, pivot, -1))
-            self.active[self.active.index(pivot)] = self.active[-1]
-            self.active.pop()
+            self.active.remove(pivot)
         later = (self.holds_x if pauli.x else self.holds_z)[pivot] >> first_later << first_later
         self.negations.append(later)
         self._multiply(later, pauli._replace(z=pauli.z | dormant_z))

@@ -11,8 +11,9 @@ from tests.core.vectors import quantum_distribution, random_component
 from tests.support.stats import assert_counts
 from tsim_core.compiler.plan import Component, Pauli, Rotation
 from tsim_core.engines.dense import engine as dense
-from tsim_core.engines.dense import tiling
+from tsim_core.engines.dense import tiling, trees
 from tsim_core.engines.dense.engine import DenseEngine
+from tsim_core.engines.interface import FORCE_ONE
 from tsim_core.support.errors import TooLargeError
 
 pytestmark = pytest.mark.filterwarnings("ignore:overflow")
@@ -29,7 +30,7 @@ def assert_exact(component, key=0):
 
 @pytest.fixture(params=[True, False], ids=["trees", "lanes"])
 def each_kernel(request, monkeypatch):
-    monkeypatch.setattr(DenseEngine, "_fewest_sharing", 1 if request.param else math.inf)
+    monkeypatch.setattr(dense, "_WIDEST_ACROSS_SHOTS", -1 if request.param else 8)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,7 @@ def test_a_state_of_several_blocks_matches_a_state_vector(each_kernel):
 
 @pytest.mark.kernels
 def test_a_state_turned_tile_by_tile_matches_a_state_vector(each_kernel, monkeypatch):
-    for name, value in (("TILE_BLOCKS", 2), ("_TILE_BITS", 1), ("_SMALLEST_TILED_STATE", 4)):
+    for name, value in (("TILE_BLOCKS", 2), ("_SMALLEST_TILED_STATE", 4)):
         monkeypatch.setattr(tiling, name, value)
     monkeypatch.setattr(tiling, "_SHORTEST_RUN", 1)
     assert_exact(random_component(1, 5, 14, 5, key_bits=2), key=2)
@@ -118,9 +119,9 @@ def test_layers_of_commuting_rotations_match_state_vectors(width):
 
 @pytest.mark.parametrize("width", [pytest.param(4, marks=pytest.mark.kernels), 10])
 def test_a_tree_with_no_room_for_waiting_branches_starts_again(width, monkeypatch):
-    monkeypatch.setattr(dense, "_SMALL_STACK_BYTES", 0)
-    monkeypatch.setattr(dense, "_WIDEST_IN_PARALLEL", 0)
-    monkeypatch.setattr(DenseEngine, "_fewest_sharing", 1)
+    monkeypatch.setattr(trees, "free_bytes", lambda: 0)
+    monkeypatch.setattr(trees, "_LARGEST_IN_PARALLEL", 0)
+    monkeypatch.setattr(dense, "_WIDEST_ACROSS_SHOTS", 0)
     rotations = [random_component(seed, width, 2 * width, 0, 3).rotations for seed in (0, 1)]
     # Qubits that no rotation touches give coins, which keep the whole state waiting.
     measured = [Pauli(0, 1 << k) for k in range(width)] + [Pauli(2**width, 0), Pauli(2 << width, 0)]
@@ -167,3 +168,64 @@ def test_rotations_that_cancel_leave_no_decision():
 def test_a_state_too_large_is_refused_with_its_width(width):
     with pytest.raises(TooLargeError, match=f"has width {width}, and its state vector would need"):
         DenseEngine(random_component(0, width, 3 * width, width))
+
+
+def assert_own_probabilities(component, keys, threads=1):
+    engine = DenseEngine(component, threads=threads)
+    draws = np.random.default_rng(0).random((len(keys), engine.readout.shape[1]))
+    chances = engine.walk(key_rows(component, keys), draws)
+    exact = {key: quantum_distribution(component, key) for key in set(keys)}
+    outcomes = quantum_bits(engine, draws < chances)
+    expected = [exact[key][outcome] for key, outcome in zip(keys, outcomes, strict=True)]
+    found = np.where(draws < chances, chances, 1 - chances).prod(axis=1)
+    np.testing.assert_allclose(found, expected, rtol=1e-8)
+    return engine, draws, chances
+
+
+def faults_as_they_come(width, turns):
+    """Each key bit negates the turns from its own on, or some of them, as a fault does."""
+    component = random_component(width, width, turns, width)
+    rng = np.random.default_rng(width)
+    masks = [int.from_bytes(rng.bytes(40)) % (1 << place) | 1 << place for place in range(turns)]
+    rotations = [
+        turn._replace(key_mask=m) for turn, m in zip(component.rotations, masks, strict=True)
+    ]
+    keys = [
+        sum({1 << int(b) for b in rng.integers(turns, size=n)}) for n in rng.integers(3, size=40)
+    ]
+    return replace(component, rotations=tuple(rotations), key_bits=turns), 3 * keys
+
+
+@pytest.mark.parametrize("saved_states", [0, 1, 64])
+@pytest.mark.parametrize(
+    ("width", "turns"), [pytest.param(4, 9, marks=pytest.mark.kernels), (6, 70), (9, 150)]
+)
+def test_shots_share_a_state_only_until_their_faults_differ(
+    width, turns, saved_states, monkeypatch
+):
+    monkeypatch.setattr(dense, "_WIDEST_ACROSS_SHOTS", 0)
+    monkeypatch.setattr(trees, "_MOST_SAVED_STATES", saved_states)
+    assert_own_probabilities(*faults_as_they_come(width, turns))
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_threads_share_the_tiles_of_one_state(threads, monkeypatch):
+    monkeypatch.setattr(trees, "_SMALLEST_SHARED_STATE", 0)
+    monkeypatch.setattr(trees, "_TILES_PER_JOB", 1)
+    component, keys = faults_as_they_come(13, 70)
+    assert_own_probabilities(component, 2 * keys[:4], threads)
+
+
+def test_a_walk_with_fewer_draws_gives_the_first_decisions(each_kernel):
+    component, keys = faults_as_they_come(6, 30)
+    engine, draws, chances = assert_own_probabilities(component, keys)
+    for columns in (1, 4):
+        early = engine.walk(key_rows(component, keys), draws[:, :columns])
+        np.testing.assert_allclose(early, chances[:, :columns], atol=1e-13)
+
+
+def test_a_long_run_of_unlikely_outcomes_stays_in_range(each_kernel):
+    rotations = tuple(Rotation(Pauli(1 << qubit, 0), 1e-6) for qubit in range(80))
+    engine = DenseEngine(Component(80, rotations, tuple(Pauli(0, 1 << k) for k in range(80))))
+    chances = engine.walk(np.zeros((1, 0), np.uint64), np.full((1, 80), FORCE_ONE))
+    np.testing.assert_allclose(chances, math.sin(1e-6 * math.pi / 2) ** 2, rtol=1e-8)

@@ -11,7 +11,7 @@ from tsim_core.engines.dense import engine
 
 @pytest.mark.kernels
 def test_later_calls_with_and_without_faults_match_the_density_matrix(monkeypatch):
-    monkeypatch.setattr(engine.DenseEngine, "_fewest_sharing", 1)
+    monkeypatch.setattr(engine, "_WIDEST_ACROSS_SHOTS", 0)
     rng = np.random.default_rng(5)
     layers = [
         "U3({}, {}, {}) {}\nCX 0 1 1 2 2 0".format(*rng.uniform(-1, 1, 3), qubit % 3)
@@ -23,5 +23,5 @@ def test_later_calls_with_and_without_faults_match_the_density_matrix(monkeypatc
 
     rows = np.concatenate([sampler.sample(2000) for _ in range(3)])
 
-    assert sampler._shots.engines[0]._opening.place > 0
+    assert sampler._shots.engines[0]._trees._opening is not None
     assert_distribution(rows, exact_distribution(circuit.stim_circuit))
