@@ -42,11 +42,13 @@ class KeptShots:
         ideal: "Ideal | None" = None,
         watch: Callable[[Words], None] | None = None,
     ) -> None:
+        # A postselected observable is judged after decoding.
+        postselected = postselected & (np.arange(len(offset)) < sampler.plan.num_detectors)
         if ideal is None:
             sampler = sampler.for_counting(offset, postselected & (watch is None))
         plan = sampler.plan
         self._sampler, self._offset, self._ideal, self._watch = sampler, offset, ideal, watch
-        self._postselected = postselected & (np.arange(plan.num_outputs) < plan.num_detectors)
+        self._postselected = postselected
         self._sieve = Sieve(plan, self._postselected)
         self._words = max(1, plan.output_words)
         self._most_rows = min(_ROWS_PER_BATCH, _WORDS_PER_BATCH // self._words + 1)

@@ -1,8 +1,9 @@
 """The decoders of the `decoders` extra, and correlated matching, behind Tsim's protocol."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import cache, reduce
 from operator import xor
+from typing import Any
 
 import numpy as np
 import stim
@@ -15,8 +16,10 @@ from tsim_integrations.decoders.model import Model, Symptom, model_of, packed_ro
 Predict = Callable[[Packed], Packed]
 Errors = dict[Symptom, float]
 
-# Tesseract's own "short beam".
-_TESSERACT = {"det_beam": 15, "beam_climbing": True, "num_det_orders": 16, "pqlimit": 200_000}
+# Beams, each with its number of detector orders. The first finds the likeliest errors about as
+# often as Tesseract's own "short beam", which is the second and takes 30 times as long.
+_TESSERACT_SEARCHES = ((10, 1), (15, 16))
+_TESSERACT_QUEUE = 200_000
 _BP_OSD = {"max_iter": 30, "bp_method": "product_sum", "osd_method": "osd_cs"}
 _OSD_ORDER = 10
 # Relay-BP's own settings for sinter.
@@ -69,10 +72,29 @@ def general_decoder(
 
 
 def tesseract(errors: Errors, model: Model) -> Predict:
-    decoder = require("tesseract_decoder", "decoders").TesseractSinterDecoder(**_TESSERACT)
+    library = require("tesseract_decoder", "decoders")
     whole = model_of(((probability, [symptom]) for symptom, probability in errors.items()), model)
-    compiled = decoder.compile_decoder_for_dem(dem=whole)
-    return lambda rows: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=rows)
+    by_index = library.utils.DetOrder.DetIndex
+
+    @cache
+    def search(beam: int, orders: int) -> Any:
+        return library.tesseract.TesseractConfig(
+            dem=whole,
+            det_beam=beam,
+            beam_climbing=orders > 1,
+            pqlimit=_TESSERACT_QUEUE,
+            det_orders=library.utils.build_det_orders(whole, orders, by_index, 0),
+        ).compile_decoder()
+
+    def predict_one(syndrome: Packed) -> Packed:
+        events = np.unpackbits(syndrome, count=model.detectors, bitorder="little").view(np.bool_)
+        for settings in _TESSERACT_SEARCHES:
+            flips = search(*settings).decode(events)
+            if not search(*settings).low_confidence_flag:
+                break
+        return np.packbits(flips, bitorder="little")
+
+    return lambda syndromes: np.array(list(map(predict_one, syndromes)))
 
 
 def bp_osd(errors: Errors, model: Model) -> Predict:
