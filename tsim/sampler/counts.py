@@ -99,6 +99,10 @@ class CountMethods(DetectorSamplerBase):
         shots, min_gap = whole_number(shots, "shots"), checked_min_gap(min_gap, decoder)
         check_method(method)
         postselected, errors = output_masks(self._shots.plan, *masks)
+        if not against_ideal:
+            from tsim_core.sampling.reference import warn_of_usual_ones
+
+            warn_of_usual_ones(self._shots, offset, postselected, errors)
         if decoder is None and not against_ideal:
             yield Counts()
             yield from count_in_parts(

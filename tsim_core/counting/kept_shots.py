@@ -8,8 +8,9 @@ from numpy.random import Generator
 
 from tsim_core.compiler import gf2
 from tsim_core.counting.bulk.binomial import binomial
+from tsim_core.counting.bulk.late_faults import LateFaults
 from tsim_core.counting.bulk.sampler import BulkSampler, bulk_sampler
-from tsim_core.counting.bulk.schedule import Work, drawn_parts, tries_bulk
+from tsim_core.counting.bulk.schedule import Work, drawn_parts, seconds_per_drawn_shot, tries_bulk
 from tsim_core.counting.shot_counts import Sieve
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support.arrays import Bits, Floats, Indices, Words
@@ -73,7 +74,9 @@ class KeptShots:
         if not tries_bulk(self._sampler, shots, method):
             return
         rng, none = self._sampler.generator(), np.zeros(0)
-        with bulk_sampler(self._sampler, self._offset, self._postselected, None) as bulk:
+        with bulk_sampler(
+            self._sampler, self._offset, self._postselected, None, defers=True
+        ) as bulk:
             for size, work in bulk.schedule.parts(shots, always=method == "bulk"):
                 yield from self._groups(bulk, size, rng, work)
                 rows = np.zeros((0, self._words), np.uint64)
@@ -86,8 +89,21 @@ class KeptShots:
                 leans = self._ideal and self._ideal.leans_of_groups(bulk.selection, groups.rows)
                 whole = Kept(groups.rows[:, : self._words].copy(), groups.sizes, leans, 0)
                 for batch in self._tossed(whole, coins, rng, work):
-                    work.decoded += len(batch.rows)
-                    yield batch
+                    for part in self._spread(batch, bulk.late, rng, work) if bulk.late else [batch]:
+                        work.decoded += len(part.rows)
+                        yield part
+
+    def _spread(self, batch: Kept, late: LateFaults, rng: Generator, work: Work) -> Iterator[Kept]:
+        """One row a shot, with its late faults."""
+        assert batch.sizes is not None
+        ends = np.cumsum(batch.sizes)
+        shots, step = int(ends[-1]), self._most_rows // 8 + 1
+        work.classical_seconds += shots * seconds_per_drawn_shot(self._sampler)[0]
+        for start in range(0, shots, step):
+            groups = np.searchsorted(ends, np.arange(start, min(shots, start + step)), "right")
+            part = _some(batch._replace(sizes=None), groups)
+            late.add_to(part.rows, rng)
+            yield part
 
     def _tossed(
         self, whole: Kept, coins: Sequence[Words], rng: Generator, work: Work

@@ -17,6 +17,7 @@ from tsim_core.counting.kept_shots import KeptShots
 from tsim_core.counting.masks import output_masks
 from tsim_core.counting.request import Question
 from tsim_core.counting.verdicts import Referee
+from tsim_core.sampling.reference import warn_of_usual_ones
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support.arrays import Words
 from tsim_core.support.options import SamplerOptions
@@ -64,6 +65,8 @@ class CompiledSinterSampler(sinter.CompiledSampler):
 
         self._offset = shots.reference()
         postselected, errors = output_masks(shots.plan, self._detector_mask, self._observable_mask)
+        if not against_ideal:
+            warn_of_usual_ones(shots, self._offset, postselected, errors)
         question = Question(self._offset, postselected, errors, factory, min_gap, against_ideal)
         self._referee = Referee(shots.plan, question)
         cuts = [min_gap or 0.0]

@@ -8,6 +8,7 @@ import stim
 from numpy.typing import NDArray
 
 from tsim_core.counting.masks import Mask, read_masks
+from tsim_core.ir.limits import check_size
 from tsim_core.support.arrays import Bits
 from tsim_frontends.sinter_file import restore, to_sinter
 
@@ -35,6 +36,7 @@ def sinter_task(
     array([1], dtype=uint8)
     """
     ir = as_ir(circuit)
+    check_size(ir)
     detectors, observables = read_masks(
         ir.num_detectors,
         ir.num_observables,

@@ -7,5 +7,6 @@ splits a group by a binomial draw, so the work follows the number of groups, not
     order       lists the faults by the first check that they fire
     search      splits the shots by their faults, keeping those that pass the checks
     decisions   splits those by the engines' decisions, along `paths`
+    late_faults sets aside those that only a decoder sees
     sampler     joins these steps; `schedule` decides when they beat drawing every shot
 """

@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from tsim_core.counting.bulk.binomial import untouched
 from tsim_core.counting.bulk.decisions import Groups, follow
+from tsim_core.counting.bulk.late_faults import set_aside
 from tsim_core.counting.bulk.order import FaultOrder, order_faults, project_faults
 from tsim_core.counting.bulk.paths import Paths
 from tsim_core.counting.bulk.schedule import Schedule, Work
@@ -30,13 +31,23 @@ _WORDS_AT_WORST = 1 << 24
 
 
 class BulkSampler:
-    """Splits shots into groups that are alike. `errors` is None for rows with every output."""
+    """Splits shots into groups that are alike. `errors` is None for rows with every output.
+
+    With `defers`, the rows may lack some faults, which the caller adds to each shot from `late`.
+    """
 
     def __init__(
-        self, sampler: "ShotSampler", offset: Bits, postselected: Bits, errors: Bits | None
+        self,
+        sampler: "ShotSampler",
+        offset: Bits,
+        postselected: Bits,
+        errors: Bits | None,
+        defers: bool = False,
     ) -> None:
         self.selection = select(sampler.plan, sampler.engines, offset, postselected, errors)
-        self.faults = project_faults(sampler.plan.noise, self.selection)
+        plan = sampler.plan
+        noise, self.late = set_aside(plan, postselected) if defers else (plan.noise, None)
+        self.faults = project_faults(noise, self.selection)
         self.order = order_faults(self.faults, self.selection.checks)
         self.schedule = Schedule(sampler, keeps_rows=errors is None)
         components = self.selection.components
@@ -129,7 +140,7 @@ class BulkSampler:
 
 @dataclass(frozen=True)
 class _Shelved:
-    question: tuple[bytes, bytes, bytes | None]
+    question: tuple[bytes, bytes, bytes | None, bool]
     bulk: BulkSampler
 
 
@@ -138,7 +149,11 @@ _SHELF: "WeakKeyDictionary[ShotSampler, _Shelved]" = WeakKeyDictionary()
 
 @contextlib.contextmanager
 def bulk_sampler(
-    sampler: "ShotSampler", offset: Bits, postselected: Bits, errors: Bits | None
+    sampler: "ShotSampler",
+    offset: Bits,
+    postselected: Bits,
+    errors: Bits | None,
+    defers: bool = False,
 ) -> Iterator[BulkSampler]:
     """The sampler's latest `BulkSampler` if it answers the same question, or else a new one.
 
@@ -149,9 +164,10 @@ def bulk_sampler(
         offset.tobytes(),
         postselected.tobytes(),
         None if errors is None else errors.tobytes(),
+        defers,
     )
     shelved = _SHELF.pop(sampler, None)
     if shelved is None or shelved.question != question:
-        shelved = _Shelved(question, BulkSampler(sampler, offset, postselected, errors))
+        shelved = _Shelved(question, BulkSampler(sampler, offset, postselected, errors, defers))
     yield shelved.bulk
     _SHELF[sampler] = shelved
