@@ -20,6 +20,9 @@ class Phased(NamedTuple):
         phase = self.phase + other.phase + 2 * gf2.parity(self.z & other.x)
         return Phased(self.x ^ other.x, self.z ^ other.z, phase % 4)
 
+    def anticommutes(self, other: "Phased") -> bool:
+        return bool(gf2.parity(self.x & other.z ^ self.z & other.x))
+
     def to_pauli(self) -> Pauli:
         return Pauli(self.x, self.z, (self.phase - (self.x & self.z).bit_count()) % 4 == 2)
 
@@ -42,6 +45,13 @@ def multiplier(products: Mapping[int, Phased]) -> Callable[[int], Phased]:
         return reduce(Phased.times, (products[item] for item in gf2.ones(selection)), Phased())
 
     return gf2.Recalling(product_of, Phased.times)
+
+
+def anticommuting(axes: list[Phased], others: list[Phased], qubits: int) -> list[int]:
+    """For each axis, a mask of the others that it anticommutes with."""
+    hold_x = gf2.combiner(gf2.transpose([other.x for other in others], qubits))
+    hold_z = gf2.combiner(gf2.transpose([other.z for other in others], qubits))
+    return [hold_x(axis.z) ^ hold_z(axis.x) for axis in axes]
 
 
 def on_fewest_qubits(products: list[Phased]) -> tuple[int, list[Phased]]:

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tsim_core.compiler import gf2
 from tsim_core.compiler.plan import Component
-from tsim_core.compiler.products import Phased
+from tsim_core.compiler.products import Phased, anticommuting
 
 
 class Turn(NamedTuple):
@@ -33,19 +32,13 @@ def merge_rotations(component: Component) -> Merged:
     measured = [Phased.from_pauli(product) for product in component.measured]
     while True:
         axes = [turn.axis for turn in turns]
-        clashes = _anticommuting(axes, axes + measured, component.qubits)
+        clashes = anticommuting(axes, axes + measured, component.qubits)
         fewer = _merge_once(turns, clashes)
         if len(fewer) == len(turns):
             before = [clash & (1 << index) - 1 for index, clash in enumerate(clashes)]
             disturbs = [clash >> len(turns) for clash in clashes]
             return Merged(component.qubits, turns, measured, before, disturbs)
         turns = fewer
-
-
-def _anticommuting(axes: list[Phased], others: list[Phased], qubits: int) -> list[int]:
-    hold_x = gf2.combiner(gf2.transpose([other.x for other in others], qubits))
-    hold_z = gf2.combiner(gf2.transpose([other.z for other in others], qubits))
-    return [hold_x(axis.z) ^ hold_z(axis.x) for axis in axes]
 
 
 def _merge_once(turns: list[Turn], clashes: list[int]) -> list[Turn]:
