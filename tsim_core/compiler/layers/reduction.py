@@ -49,6 +49,9 @@ class Reduced:
     def rotations(self) -> tuple[Rotation, ...]:
         return tuple(step for step in self.steps if isinstance(step, Rotation))
 
+    def describe(self) -> dict[str, int | str]:
+        return {"layers reduced": self.layers, "rotations left": len(self.rotations)}
+
     def as_component(self) -> Component | None:
         """An ordinary component, unless a key adds Cliffords."""
         if len(self.rotations) < len(self.steps):

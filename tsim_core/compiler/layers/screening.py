@@ -8,7 +8,7 @@ from tsim_core.compiler.plan import Component, Pauli
 _FEWEST_QUBITS = 9  # the dense engine is as quick on fewer, whatever the rotations
 _TOFFOLI = 4  # rotations that flip its target
 _NEIGHBOURS = 12  # of a rotation, that it must commute with to continue their run
-_WIDE_SURPLUS = 32
+WIDE = 32  # so many variables are past any state vector
 
 
 def eighths(half_turns: float) -> int:
@@ -42,4 +42,4 @@ def may_reduce(component: Component) -> bool:
         recent.append(axis)
         surpluses[-1] += span.add(axis.x) is not None
     in_layers = sum(surplus for surplus in surpluses if surplus >= _TOFFOLI - 1)
-    return max(surpluses) >= _WIDE_SURPLUS or 2 * in_layers > len(component.rotations)
+    return max(surpluses) >= WIDE or 2 * in_layers > len(component.rotations)
