@@ -1,18 +1,23 @@
 """Choose an engine for a component."""
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, cast
 
 from tsim_core.compiler.plan import Component
 from tsim_core.engines.dense.engine import DenseEngine
 from tsim_core.engines.interface import Engine
+from tsim_core.engines.layers.selection import named_engine, reduced_engines
 from tsim_core.support.arrays import Floats, Words
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.options import SamplerOptions
 
 # The ZX engine takes seconds to start, which only a slow state vector repays.
 _WORTH_COMPARING_SECONDS = 0.02
+# A reduction to this width is taken without a search for the best order of the unreduced rotations.
+_SURELY_NARROW = 12
 
 
 def choose_engine(component: Component, options: SamplerOptions) -> Engine:
@@ -22,6 +27,25 @@ def choose_engine(component: Component, options: SamplerOptions) -> Engine:
         return _zx_engine(component, options)
     if options.engine == "dense":
         return DenseEngine(component)
+    if options.engine != "auto":
+        return named_engine(options.engine, component)
+    return _reduced_engine(component, options) or _ordinary_engine(component, options)
+
+
+def _reduced_engine(component: Component, options: SamplerOptions) -> Engine | None:
+    """The engine for the component's reduced layers, if that is the quickest."""
+    found = []
+    for engine in reduced_engines(component, partial(_ordinary_engine, options=options)):
+        if getattr(engine, "width", math.inf) <= _SURELY_NARROW:
+            return engine
+        found.append(engine)
+    if found:
+        with suppress(TooLargeError):
+            found.append(DenseEngine(component))
+    return min(found, key=lambda engine: engine.seconds_per_shot, default=None)
+
+
+def _ordinary_engine(component: Component, options: SamplerOptions) -> Engine:
     try:
         dense = DenseEngine(component)
     except TooLargeError as too_wide:
@@ -40,8 +64,8 @@ def choose_engine(component: Component, options: SamplerOptions) -> Engine:
 def _tableau_engine(component: Component, options: SamplerOptions) -> Engine:
     from tsim_core.engines.tableau.engine import TableauEngine
 
-    if options.engine in ("dense", "zx") or options.strategy:
-        name = "dense" if options.engine == "dense" else "ZX"
+    if options.engine not in ("auto", "tableau") or options.strategy:
+        name = "ZX" if options.engine == "zx" or options.strategy else options.engine
         raise ValueError(
             f"The {name} engine cannot run gates that differ from shot to shot, as those under "
             "IF, loss, leakage and Kraus channels do. Use engine='auto' or 'tableau'."

@@ -4,7 +4,7 @@ import operator
 import os
 from dataclasses import dataclass
 
-ENGINES = ("auto", "dense", "zx", "tableau")
+ENGINES = ("auto", "dense", "zx", "tableau", "layers", "sparse")
 STRATEGIES = ("cat5", "bss", "cutting")
 DEFAULT_MEMO_BYTES = 512 * 2**20
 DEFAULT_MAX_TERMS = 2**20

@@ -144,7 +144,7 @@ def _on_settling_qubits(groups: list[_Group], measured: list[Phased], qubits: in
 
 
 def _idle_alone(groups: list[_Group], measured: list[Phased], qubits: int) -> list[bool]:
-    """For each group, whether some Pauli flips its qubits and commutes with all that follows.
+    """For each group, whether a Pauli that flips its qubits commutes with it and all that follows.
 
     On one basis state the group is a rotation about that Pauli, which no output can show. Pruning
     leaves such halves of Toffoli gates.
@@ -154,8 +154,8 @@ def _idle_alone(groups: list[_Group], measured: list[Phased], qubits: int) -> li
         return idle
     items, following = [(product.x, product.z) for product in measured], []
     for group in reversed(groups):
-        following.append(len(items))
         items += [(group.axis.x, group.axis.z ^ part.z) for part in group.parts]
+        following.append(len(items))
     holds_z = gf2.transpose([z for _, z in items], qubits)
     mended = gf2.Echelon(gf2.transpose([x for x, _ in items], qubits))
     for index, (group, count) in enumerate(zip(groups, reversed(following), strict=True)):

@@ -70,7 +70,8 @@ def is_known(state: State, item: int) -> bool:
 def dormant_flip(state: State, item: int) -> int:
     """A qubit in |0> that the item flips, or NONE."""
     for word in range(state.xs.shape[1]):
-        if flips := state.xs[item, word] & ~state.is_active[word]:
+        flips = state.xs[item, word] & ~state.is_active[word]
+        if flips:
             return 64 * word + lowest_bit(flips)
     return NONE
 

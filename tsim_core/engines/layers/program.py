@@ -61,7 +61,9 @@ def assemble(reduced: Reduced) -> Assembled:
             gates += [_NO_GATE] * (-len(gates) % 64)
             first = len(gates) // 64
             gates += step.gates + [_NO_GATE] * (-len(step.gates) % 64)
-            steps.append((CLIFFORDS, len(items), len(step.variables), first, len(gates) // 64, 0, 0))
+            steps.append(
+                (CLIFFORDS, len(items), len(step.variables), first, len(gates) // 64, 0, 0)
+            )
             items += step.variables
         elif step:
             angle = math.pi * math.fmod(step.half_turns, 4) / 2

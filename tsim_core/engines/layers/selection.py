@@ -27,7 +27,8 @@ def reduced_engines(component: Component, ordinary: Ordinary) -> Iterator[Engine
         if found.splitting <= min(_MOST_SPLITTING, len(found.steps) // 2):
             from tsim_core.engines.layers.sparse import SparseEngine
 
-            yield SparseEngine(component, found)
+            with contextlib.suppress(TooLargeError):
+                yield SparseEngine(component, found)
     if screening.may_reduce(component):
         from tsim_core.compiler.layers.reduction import reduce_layers
 

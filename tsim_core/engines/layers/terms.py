@@ -63,7 +63,7 @@ def walk_terms(steps: Steps, batch: Batch, terms: Terms, first: int) -> int:
             if count == _NO_ROOM:
                 return shot
             if steps.settles[step]:
-                chance = float(states[0, qubit >> 6] & bit(qubit) != ZERO)
+                chance = 1.0 if states[0, qubit >> 6] & bit(qubit) else 0.0
                 if count > 1:
                     chance, count = _measure(terms, count, qubit, batch.draws[shot, qubit])
                 batch.chances[shot, qubit] = chance
@@ -160,7 +160,7 @@ def _measure(terms: Terms, count: int, qubit: int, draw: float) -> tuple[float, 
         else:
             zero += _weight(terms, term)
     if zero == 0 or one == 0:
-        return float(one > 0), count
+        return (1.0 if one else 0.0), count
     chance, kept = chance_of_one(zero, one), 0
     scale = 1 / math.sqrt(one if draw < chance else zero)
     for term in range(count):
