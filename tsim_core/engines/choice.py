@@ -18,6 +18,9 @@ from tsim_core.support.options import SamplerOptions
 _WORTH_COMPARING_SECONDS = 0.02
 # A reduction to this width is taken without a search for the best order of the unreduced rotations.
 _SURELY_NARROW = 12
+# On so few qubits the dense engine is asked first, and no reduction beats it if it is this quick.
+_FEW_QUBITS = 16
+_QUICK_SECONDS = 3e-6
 
 
 def choose_engine(component: Component, options: SamplerOptions) -> Engine:
@@ -29,20 +32,24 @@ def choose_engine(component: Component, options: SamplerOptions) -> Engine:
         return DenseEngine(component)
     if options.engine != "auto":
         return named_engine(options.engine, component)
-    return _reduced_engine(component, options) or _ordinary_engine(component, options)
+    return _quickest_engine(component, options)
 
 
-def _reduced_engine(component: Component, options: SamplerOptions) -> Engine | None:
-    """The engine for the component's reduced layers, if that is the quickest."""
+def _quickest_engine(component: Component, options: SamplerOptions) -> Engine:
+    ordinary = partial(_ordinary_engine, options=options)
+    unreduced = ordinary(component) if component.qubits <= _FEW_QUBITS else None
+    if unreduced and unreduced.seconds_per_shot < _QUICK_SECONDS:
+        return unreduced
     found = []
-    for engine in reduced_engines(component, partial(_ordinary_engine, options=options)):
-        if getattr(engine, "width", math.inf) <= _SURELY_NARROW:
+    for engine in reduced_engines(component, ordinary):
+        if not unreduced and getattr(engine, "width", math.inf) <= _SURELY_NARROW:
             return engine
         found.append(engine)
-    if found:
-        with suppress(TooLargeError):
-            found.append(DenseEngine(component))
-    return min(found, key=lambda engine: engine.seconds_per_shot, default=None)
+    if not found:
+        return unreduced or ordinary(component)
+    with suppress(TooLargeError):
+        found.append(unreduced or DenseEngine(component))
+    return min(found, key=lambda engine: engine.seconds_per_shot)
 
 
 def _ordinary_engine(component: Component, options: SamplerOptions) -> Engine:

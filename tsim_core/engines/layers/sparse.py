@@ -51,7 +51,7 @@ class SparseEngine:
                 break
         else:
             raise TooLargeError(
-                f"Without faults the state is a sum of over 2^{_WIDEST_WITHOUT_FAULTS} basis states."
+                f"Without faults the state has over 2^{_WIDEST_WITHOUT_FAULTS} basis states."
             )
         self.width = int(terms.figures[MOST_TERMS] - 1).bit_length()
         self.seconds_per_shot = float(
