@@ -9,6 +9,7 @@ from tsim.cli.shot_output import (
     Destination,
     add_observable_arguments,
     add_shot_arguments,
+    known_shots,
     stream_shots,
 )
 from tsim_frontends.atomic_file import check_distinct
@@ -33,9 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.append_observables + args.prepend_observables + (args.obs_out is not None) > 1:
         raise ValueError("Give only one of --append_observables, --prepend_observables, --obs_out.")
-    check_format(args.out_format, args.shots)
+    check_format(args.out_format, known_shots(args))
     if args.obs_out is not None:
-        check_format(args.obs_out_format, args.shots)
+        check_format(args.obs_out_format, known_shots(args))
         check_distinct(args.out or "-", args.obs_out)
     circuit = common.read_circuit(args)
     sampler = circuit.compile_detector_sampler(**common.sampler_arguments(args))
@@ -53,11 +54,12 @@ def run(args: argparse.Namespace) -> None:
     if args.skip_reference_sample:
         flags |= {"use_detector_reference_sample": False, "use_observable_reference_sample": False}
 
-    def draw(shots: int) -> Sequence[Bytes]:
-        rows = sampler.sample(shots, bit_packed=True, **flags)
+    def draw(shots: int, sweeps: Bytes | None) -> Sequence[Bytes]:
+        rows = sampler.sample(shots, bit_packed=True, sweep_bits=sweeps, **flags)
         return rows if isinstance(rows, tuple) else [rows]
 
-    stream_shots(draw, args.shots, circuit.num_detectors + circuit.num_observables, destinations)
+    bits = circuit.num_detectors + circuit.num_observables
+    stream_shots(draw, args, circuit.num_sweep_bits, bits, destinations)
 
 
 def _placement(args: argparse.Namespace) -> str:

@@ -3,7 +3,7 @@
 import argparse
 
 from tsim.cli import common
-from tsim.cli.shot_output import Destination, add_shot_arguments, stream_shots
+from tsim.cli.shot_output import Destination, add_shot_arguments, known_shots, stream_shots
 from tsim_frontends.shots.formats import check_format
 
 
@@ -21,15 +21,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_format(args.out_format, args.shots)
+    check_format(args.out_format, known_shots(args))
     circuit = common.read_circuit(args)
     sampler = circuit.compile_sampler(
         skip_reference_sample=args.skip_reference_sample, **common.sampler_arguments(args)
     )
     bits = sampler._shots.plan.num_outputs
     stream_shots(
-        lambda shots: [sampler.sample(shots, bit_packed=True)],
-        args.shots,
+        lambda shots, sweeps: [sampler.sample(shots, bit_packed=True, sweep_bits=sweeps)],
+        args,
+        circuit.num_sweep_bits,
         bits,
         [Destination(args.out, args.out_format, [("M", bits)])],
     )

@@ -7,6 +7,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from tsim.sampler.sweep_bits import packed_sweep_bits
 from tsim.wrappers.held_ir import CircuitBase, public_circuit
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.compiler.plan import Outputs
@@ -18,6 +19,7 @@ from tsim_core.support.options import SamplerOptions
 if TYPE_CHECKING:
     from tsim.circuit import Circuit
     from tsim_core.sampling.sampler import ShotSampler
+    from tsim_core.sampling.sweeps import SweptSampler
 
 Rows = NDArray[Any]  # bool, or uint8 when bit-packed
 FilePath = str | os.PathLike[str]
@@ -25,6 +27,7 @@ FilePath = str | os.PathLike[str]
 
 class SamplerBase:
     _shots: "ShotSampler"
+    _swept: "SweptSampler | None" = None
     _source: str | None = None  # the text that the circuit was read from, before any edits
     _noise_stamp: tuple[float, bytes] | None = None  # the circuit's
     _hiding: stim.Circuit | None = None  # the circuit as given, if its shots leave results out
@@ -58,6 +61,22 @@ class SamplerBase:
         circuit._noise_stamp = self._noise_stamp
         return circuit
 
+    def _under(
+        self, sweep_bits: Rows | None, shots: int, relative: Bits | None = None
+    ) -> "ShotSampler":
+        """The sampler for one call. `relative` holds the outputs that have reference values."""
+        if sweep_bits is None:
+            return self._shots
+        bits = packed_sweep_bits(sweep_bits, shots, self._shots.circuit.num_sweep_bits)
+        if self._swept is None:
+            from tsim_core.sampling.sweeps import SweptSampler
+
+            self._swept = SweptSampler(self._shots)
+        return self._swept.given(bits, relative)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_swept"}
+
     def __repr__(self) -> str:
         return f"tsim.{type(self).__name__}({self.circuit!r}{self._keywords})"
 
@@ -69,7 +88,11 @@ class DetectorSamplerBase(SamplerBase):
         use_observable_reference_sample: bool = True,
     ) -> Bits:
         """What to XOR into the raw parities of the detectors and observables."""
-        plan = self._shots.plan
-        used = np.full(plan.num_outputs, bool(use_observable_reference_sample))
-        used[: plan.num_detectors] = bool(use_detector_reference_sample)
+        used = self._relative(use_detector_reference_sample, use_observable_reference_sample)
         return used & self._shots.reference() if used.any() else used
+
+    def _relative(self, detectors: bool, observables: bool) -> Bits:
+        plan = self._shots.plan
+        used = np.full(plan.num_outputs, bool(observables))
+        used[: plan.num_detectors] = bool(detectors)
+        return used

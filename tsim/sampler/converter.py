@@ -10,6 +10,7 @@ import numpy as np
 import stim
 
 from tsim.sampler.reference import check_look_backs, renumbered
+from tsim.sampler.sweep_bits import packed_sweep_bits
 from tsim.wrappers.held_ir import CircuitBase, public_circuit
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.ir.clifford import first_non_clifford, without_rotations
@@ -109,7 +110,8 @@ class CompiledMeasurementsToDetectionEventsConverter:
         if not self._skips_reference:
             rows ^= self._reference.unswept
         if sweep_bits is not None:
-            rows ^= self._reference.change(self._unpacked_sweeps(sweep_bits, len(rows)))
+            packed = packed_sweep_bits(sweep_bits, len(rows), self._sweeps)
+            rows ^= self._reference.change(unpack(packed, self._sweeps).view(np.bool_))
         finish = pack if bit_packed else np.ascontiguousarray
         first = finish(rows if append_observables else rows[:, : self._detectors])
         return (first, finish(rows[:, self._detectors :])) if separate_observables else first
@@ -185,14 +187,3 @@ class CompiledMeasurementsToDetectionEventsConverter:
                 amount = "fewer" if len(sweep_rows) < len(rows) else "more"
                 raise ValueError(f"{sweeps.name} has {amount} shots than {measurements.name}.")
             yield rows, sweep_rows
-
-    def _unpacked_sweeps(self, sweep_bits: np.ndarray, shots: int) -> np.ndarray:
-        sweep_bits = np.asarray(sweep_bits)
-        if sweep_bits.dtype == np.bool_ and sweep_bits.shape == (shots, self._sweeps):
-            return sweep_bits
-        if sweep_bits.dtype == np.uint8 and sweep_bits.shape == (shots, (self._sweeps + 7) // 8):
-            return unpack(sweep_bits, self._sweeps).view(np.bool_)
-        raise ValueError(
-            f"sweep_bits must hold {self._sweeps} Booleans, or those packed as uint8, for each of "
-            f"{shots} shots, but has dtype {sweep_bits.dtype} and shape {sweep_bits.shape}."
-        )

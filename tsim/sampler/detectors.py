@@ -31,6 +31,7 @@ class _SampleOptions(TypedDict, total=False):
     use_detector_reference_sample: bool
     use_observable_reference_sample: bool
     postselection_mask: Rows | None
+    sweep_bits: Rows | None
 
 
 class CompiledDetectorSampler(
@@ -102,6 +103,7 @@ class CompiledDetectorSampler(
         use_detector_reference_sample: bool = True,
         use_observable_reference_sample: bool = True,
         postselection_mask: Rows | None = None,
+        sweep_bits: Rows | None = None,
     ) -> Rows | tuple[Rows, Rows]:
         """One row of detectors for each shot, and the observables if asked for.
 
@@ -122,6 +124,8 @@ class CompiledDetectorSampler(
             use_observable_reference_sample: False gives each observable's raw parity.
             postselection_mask: One Boolean a detector, accepted for bloqade-tsim's programs.
                 Every row is still returned in full. `count` is the call that gains from a mask.
+            sweep_bits: One row a shot, of Booleans or packed as uint8. By default all are 0. A
+                shot is relative to the noiseless circuit under its own sweep bits.
 
         >>> import tsim
         >>> sampler = tsim.Circuit('''
@@ -155,8 +159,9 @@ class CompiledDetectorSampler(
             layouts.append([observables])
             buffers.append(check_buffer(obs_out, "obs_out", shots, layouts[1], bit_packed))
         check_room(shots, layouts, bit_packed)  # before the reference, which may take a while
-        offset = self._offset(use_detector_reference_sample, use_observable_reference_sample)
-        arrays = gathered(self._shots, shots, offset, layouts, buffers, bit_packed, batch_size)
+        uses = use_detector_reference_sample, use_observable_reference_sample
+        sampler, offset = self._under(sweep_bits, shots, self._relative(*uses)), self._offset(*uses)
+        arrays = gathered(sampler, shots, offset, layouts, buffers, bit_packed, batch_size)
         return (arrays[0], arrays[1]) if separate_observables else arrays[0]
 
     def sample_bit_packed(

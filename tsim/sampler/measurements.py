@@ -49,13 +49,21 @@ class CompiledMeasurementSampler(ProbabilityMethods, SamplerBase):
             array = f"np.array({reference_sample.tolist()}, dtype=np.{reference_sample.dtype})"
             self._keywords = f", reference_sample={array}"
 
-    def sample(self, shots: int, batch_size: int | None = None, bit_packed: bool = False) -> Rows:
+    def sample(
+        self,
+        shots: int,
+        batch_size: int | None = None,
+        bit_packed: bool = False,
+        *,
+        sweep_bits: Rows | None = None,
+    ) -> Rows:
         """One row of measurement results for each shot.
 
         Args:
             shots: How many rows to draw. A whole float such as 1e6 will do.
             batch_size: The most shots to work on at once. It does not change the bits.
             bit_packed: Return eight results to a uint8, the first in the lowest bit.
+            sweep_bits: One row a shot, of Booleans or packed as uint8. By default all are 0.
 
         >>> import tsim
         >>> sampler = tsim.Circuit("X 1\\nT 1\\nM 0 1").compile_sampler()
@@ -63,7 +71,8 @@ class CompiledMeasurementSampler(ProbabilityMethods, SamplerBase):
         ([[False, True], [False, True]], [[2], [2]])
         """
         shots = whole_number(shots, "shots")
-        return self._shots.rows(shots, self._flips, bit_packed=bit_packed, batch_size=batch_size)
+        sampler = self._under(sweep_bits, shots)
+        return sampler.rows(shots, self._flips, bit_packed=bit_packed, batch_size=batch_size)
 
     def sample_bit_packed(self, shots: int) -> Rows:
         """Stim's old spelling of `sample(shots, bit_packed=True)`.

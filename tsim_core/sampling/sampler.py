@@ -9,7 +9,7 @@ import numpy as np
 import stim
 
 from tsim_core.compiler import gf2
-from tsim_core.compiler.plan import Outputs
+from tsim_core.compiler.plan import Outputs, Plan
 from tsim_core.engines.choice import choose_engine
 from tsim_core.engines.routes import choose_plan
 from tsim_core.ir.exact_text import exact_text
@@ -97,7 +97,7 @@ class ShotSampler:
 
     def _compile(self, outputs: Outputs) -> None:
         options = self.options
-        self.plan = choose_plan(self.circuit, outputs, options)
+        self.plan = self._plan(outputs)
         components = self.plan.components
         self.engines = [choose_engine(component, options) for component in components]
         self.readouts = list(map(Readout, components, self.engines))
@@ -108,6 +108,9 @@ class ShotSampler:
             for engine in self.engines
             if engine.seconds_per_shot > SLOW_ENGINE_SECONDS
         )
+
+    def _plan(self, outputs: Outputs) -> Plan:
+        return choose_plan(self.circuit, outputs, self.options)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return exact_text(self.circuit), self.plan.outputs, self.options, self._calls

@@ -22,8 +22,11 @@ _PATTERNS_KEPT = 4096
 class SweepReference:
     """The detector sampler's reference for the circuit with its sweep bits set."""
 
-    def __init__(self, circuit: stim.Circuit) -> None:
+    def __init__(self, circuit: stim.Circuit, records_only: bool = True) -> None:
+        """With `records_only`, observables lose their Pauli targets, which no record shows."""
         self._circuit = without_noise(circuit)
+        if records_only:
+            self._circuit = rewritten(self._circuit, _only_records)
         self._at = lru_cache(_PATTERNS_KEPT)(self._compile)
         self.unswept = self._at(0)
 
@@ -32,7 +35,7 @@ class SweepReference:
         changes = np.zeros((len(sweeps), len(self.unswept)), np.bool_)
         if not sweeps.any():
             return changes
-        if self._is_linear:
+        if self.is_linear:
             for bit in np.flatnonzero(sweeps.any(axis=0)).tolist():
                 changes[sweeps[:, bit]] ^= self._at(1 << bit) ^ self.unswept
             return changes
@@ -44,26 +47,30 @@ class SweepReference:
         def apply(bit: int, letter: str, qubit: int) -> list[stim.CircuitInstruction]:
             return [stim.CircuitInstruction(letter, [qubit])] if pattern >> bit & 1 else []
 
-        return ShotSampler(_recorded(self._circuit, apply), Outputs.DETECTORS).reference()
+        return ShotSampler(_substituted(self._circuit, apply), Outputs.DETECTORS).reference()
 
     @cached_property
-    def _is_linear(self) -> bool:
+    def is_linear(self) -> bool:
         """Whether no sweep bit reaches a key, so that each flips the same outputs in every shot."""
 
         def as_fault(bit: int, letter: str, qubit: int) -> list[stim.CircuitInstruction]:
             return [stim.CircuitInstruction(f"{letter}_ERROR", [qubit], [0.01])]
 
-        plan = compile_plan(_recorded(self._circuit, as_fault), Outputs.DETECTORS)
+        plan = compile_plan(_substituted(self._circuit, as_fault), Outputs.DETECTORS)
         return not any(component.key_bits for component in plan.components)
 
 
-def _recorded(circuit: stim.Circuit, substitute: _Substitute) -> stim.Circuit:
-    """The circuit without sweep controls, and with only the records of each observable."""
+def _only_records(entry: stim.CircuitInstruction) -> Iterable[stim.CircuitInstruction]:
+    if entry.name != "OBSERVABLE_INCLUDE":
+        return [entry]
+    records = [each for each in entry.targets_copy() if each.is_measurement_record_target]
+    return [stim.CircuitInstruction(entry.name, records, entry.gate_args_copy())]
+
+
+def _substituted(circuit: stim.Circuit, substitute: _Substitute) -> stim.Circuit:
+    """The circuit without sweep controls."""
 
     def rule(entry: stim.CircuitInstruction) -> Iterable[stim.CircuitInstruction]:
-        if entry.name == "OBSERVABLE_INCLUDE":
-            records = [each for each in entry.targets_copy() if each.is_measurement_record_target]
-            return [stim.CircuitInstruction(entry.name, records, entry.gate_args_copy())]
         if "sweep[" in str(entry) and stim.gate_data(entry.name).is_two_qubit_gate:
             return _without_sweeps(entry, substitute)
         return [entry]
