@@ -1,12 +1,13 @@
 """OpenQASM 2 and 3, and Qiskit circuits. Only reading needs Qiskit."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import stim
 
 from tsim_core.support.optional import require
-from tsim_frontends.qasm.extended2 import is_extended
+from tsim_frontends.qasm.older_syntax import is_extended
 from tsim_frontends.translation.builder import CircuitBuilder
 
 _ORDERS = ("program", "bits")
@@ -26,9 +27,10 @@ def from_qasm(text: str, order: str = "program", max_iterations: int | None = No
     text = _cleaned(text)
     legacy = _VERSION_2.match(text) is not None
     if legacy and not is_extended(text):
-        from tsim_frontends.qasm.version2 import read_version2
+        from tsim_frontends.qasm.version2 import TooStrictError, read_version2
 
-        return read_version2(text, order == "bits", builder)
+        with suppress(TooStrictError):
+            return read_version2(text, order == "bits", builder)
     require("openqasm3", "qasm")
     from tsim_frontends.qasm.version3 import read_version3
 

@@ -83,6 +83,8 @@ class Variables(Evaluator):
     def _check_room(self, target: Symbol, qubits: int) -> None:
         size = len(target) if isinstance(target, list) else 1
         size = len(target.items) if isinstance(target, Array) else size
+        if isinstance(target, Cell) and target.type.name in ("int", "uint"):
+            size = min(qubits, target.type.width or values.MACHINE_WIDTH)
         if size != qubits:
             raise ValueError(f"{qubits} qubits are measured into {size} bits.")
 

@@ -33,11 +33,16 @@ class Evaluator:
         constants = {name: symbols.constant(v, Type("float")) for name, v in _CONSTANTS.items()}
         self.globals: ChainMap[str, Symbol] = ChainMap({}, dict(constants))
         self.scope = self.globals
+        self.externs: set[str] = set()
         self.num_qubits = 0
         self.is_physical = False
         self._in_angle = False
 
     def call(self, node: ast.FunctionCall) -> Value | None:
+        if node.name.name in self.externs:
+            raise ValueError(
+                f"'{node.name.name}' is extern, so its value is unknown. Define it with def."
+            )
         arguments = [self.value(argument) for argument in node.arguments]
         return operators.function(node.name.name, arguments, self.flow.decide)
 
@@ -53,7 +58,7 @@ class Evaluator:
             case ast.BinaryExpression():
                 return self._binary(node)
             case ast.UnaryExpression():
-                return operators.unary(node.op.name, self.value(node.expression))
+                return self._unary(node)
             case ast.ImaginaryLiteral():
                 return complex(0, node.value)
             case ast.DurationLiteral():
@@ -99,10 +104,22 @@ class Evaluator:
         with self.in_angle(True):
             return float(values.as_real(self.value(node), self.flow.decide))
 
+    def _unary(self, node: ast.UnaryExpression) -> Value:
+        result = operators.unary(node.op.name, self.value(node.expression))
+        if node.op.name == "~" and isinstance(node.expression, ast.Identifier):
+            kind = getattr(self.symbol(node.expression), "type", None)
+            if kind == Type("uint"):  # which is otherwise held as any integer is
+                return values.converted(result, kind, self.flow.decide)
+        return result
+
     def _binary(self, node: ast.BinaryExpression) -> Value:
         symbol, left, decide = node.op.name, self.value(node.lhs), self.flow.decide
-        if symbol in ("&&", "||") and values.truth(left) == Bit.of(symbol == "||"):
-            return values.truth(left)
+        if symbol in ("&&", "||"):
+            first = values.truth(left)
+            if not first.is_constant and _may_act_or_fail(node.rhs):
+                first = left = Bit.of(decide(first))
+            if first == Bit.of(symbol == "||"):
+                return first
         right = self.value(node.rhs)
         if symbol == "/" and self._in_angle and all(map(values.is_integer, (left, right))):
             top, bottom = (values.as_real(side, decide) for side in (left, right))
@@ -233,6 +250,21 @@ class Evaluator:
         if not (places := range(first, last + _sign(step), step)) and not isinstance(items[0], int):
             raise ValueError("this slice is empty.")
         return [items[k] for k in places], True
+
+
+def _may_act_or_fail(node: Any) -> bool:
+    """Whether it matters that `&&` and `||` skip this operand."""
+    match node:
+        case ast.BinaryExpression():
+            divides = node.op.name in ("/", "%") and not isinstance(node.rhs, ast.IntegerLiteral)
+            return divides or _may_act_or_fail(node.lhs) or _may_act_or_fail(node.rhs)
+        case ast.UnaryExpression(expression=inner) | ast.Cast(argument=inner):
+            return _may_act_or_fail(inner)
+        case ast.IndexExpression(index=[ast.IntegerLiteral()]):
+            return _may_act_or_fail(node.collection)
+        case ast.IndexExpression():
+            return True
+    return isinstance(node, ast.FunctionCall)
 
 
 def _sign(step: int) -> int:

@@ -3,25 +3,30 @@
 import math
 import warnings
 from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from openqasm3 import ast
+from openqasm3 import ast, dumps
 
 from tsim_core.support.errors import TsimWarning
 from tsim_frontends.qasm import symbols
 from tsim_frontends.qasm.classical import values
 from tsim_frontends.qasm.classical.values import Type
 from tsim_frontends.qasm.expressions import Evaluator
-from tsim_frontends.qasm.gate_library import library_gate, num_qubits_of
+from tsim_frontends.qasm.gate_library import BRAKET_NAMES, library_gate, num_qubits_of
+from tsim_frontends.qasm.lengths import Lengths
 from tsim_frontends.qasm.qiskit_gates import GateTranslator
 from tsim_frontends.qasm.symbols import Qubits, Symbol
 from tsim_frontends.qasm.unitaries import Composite, Single, Unitary
+from tsim_frontends.translation.bits import Bit
 from tsim_frontends.translation.builder import check_distinct
 from tsim_frontends.translation.errors import check_length
 from tsim_frontends.translation.steps import Step, placed
 
 _MAX_CONTROLS = 100
+_ADDITIVE = {"p", "phase", "u1", "cp", "cphase", "rx", "ry", "rz", "crx", "cry", "crz"}
+_FEEDFORWARD = {"measure_ff": (1, 1, 0), "cc_prx": (3, 1, 0)}  # arguments, qubits and modifiers
 _U_UNDER_CONTROL = (
     "This program controls a U gate, whose global phase then shows. Tsim takes Qiskit's, with "
     "U(pi, 0, pi) = X. The OpenQASM 3 specification has an extra gphase(theta / 2)."
@@ -35,8 +40,8 @@ class GateCalls:
     def __init__(self, evaluator: Evaluator, subroutines: Container[str]) -> None:
         self._evaluator, self._subroutines = evaluator, subroutines
         self._translator = GateTranslator()
+        self.lengths = Lengths(self._translator)
         self._definitions: dict[str, ast.QuantumGateDefinition] = {}
-        self._least_lengths: dict[str, int] = {}
         self._gates: dict[tuple[Any, ...], Unitary] = {}  # equal calls share one object
         self._is_u_by_specification = False
         self._has_warned = False
@@ -47,8 +52,28 @@ class GateCalls:
             raise ValueError(f"the gate '{name}' is already defined.")
         self._definitions[name] = node
         self._gates = {key: gate for key, gate in self._gates.items() if key[0] != name}
-        calls = (part.name.name for part in node.body if isinstance(part, ast.QuantumGate))
-        self._least_lengths[name] = sum(self._least_lengths.get(call) or 1 for call in calls)
+
+    def is_feedforward(self, node: ast.QuantumGate) -> bool:
+        """Whether this is a call of Braket's `measure_ff` or `cc_prx`."""
+        name, shape = node.name.name, (len(node.arguments), len(node.qubits), len(node.modifiers))
+        return _FEEDFORWARD.get(name) == shape and name not in self._definitions
+
+    def by_bits(self, node: ast.QuantumGate) -> list[tuple[Bit, ast.QuantumGate]]:
+        """A rotation by a measured angle as one for each bit, which spares a case for each value.
+
+        Any other call gives nothing.
+        """
+        is_plain = node.name.name in _ADDITIVE and node.name.name not in self._definitions
+        if not is_plain or [type(argument) for argument in node.arguments] != [ast.Identifier]:
+            return []
+        angle = self._evaluator.value(node.arguments[0])
+        has_power = any(modifier.modifier.name == "pow" for modifier in node.modifiers)
+        if has_power or not values.is_angle(angle) or isinstance(angle.number, int):  # type: ignore[union-attr]
+            return []
+        return [
+            (bit, replace(node, arguments=[ast.FloatLiteral(math.ldexp(math.pi, -k))]))
+            for k, bit in enumerate(reversed(angle.word))  # type: ignore[union-attr]
+        ]
 
     def steps(self, node: GateCall) -> list[Step]:
         gate, groups = self._applications(node)
@@ -64,6 +89,9 @@ class GateCalls:
             name, arguments = "global_phase", [node.argument]
         else:
             name, arguments = node.name.name, node.arguments
+            if name in self._subroutines:
+                given = ", ".join(map(dumps, [*arguments, *node.qubits]))
+                raise ValueError(f"'{name}' is a subroutine, not a gate. Write {name}({given}).")
         # A control commutes with a power, so the controls can come last.
         powers = tuple(self._power(m) for m in node.modifiers if "ctrl" not in m.modifier.name)
         controls = tuple(value for modifier in node.modifiers for value in self._controls(modifier))
@@ -108,12 +136,9 @@ class GateCalls:
         return self._gates[key]
 
     def _from_library(self, name: str, angles: Angles) -> Unitary:
-        if name in self._subroutines:
-            raise ValueError(
-                f"'{name}' is a subroutine, not a gate. Put all its arguments in parentheses, "
-                f"as in {name}(q)."
-            )
-        if (entry := library_gate(name)) is None:
+        # In version 2, other tools give Braket's names to other gates.
+        is_foreign = self._evaluator.legacy and name in BRAKET_NAMES
+        if is_foreign or (entry := library_gate(name)) is None:
             raise ValueError(f"the gate '{name}' is not defined.")
         _check_angles(name, entry.num_angles, angles)
         parts = entry.parts(*angles)
@@ -128,8 +153,9 @@ class GateCalls:
     def _own(self, name: str, angles: Angles) -> Unitary:
         """A defined gate. One that restates a library gate, with either phase of U, is that."""
         gate = self._defined(self._definitions[name], angles)
-        entry = library_gate(name) if gate.holds_u and gate.num_qubits <= 2 else None
-        if entry is None or entry.num_angles != len(angles) or name in self._subroutines:
+        is_small = gate.holds_u and gate.num_qubits <= 2
+        entry = library_gate(name) if is_small and not self._evaluator.legacy else None
+        if entry is None or entry.num_angles != len(angles):
             return gate
         self._is_u_by_specification = True
         other = self._defined(self._definitions[name], angles)
@@ -143,7 +169,7 @@ class GateCalls:
 
     def _defined(self, node: ast.QuantumGateDefinition, angles: Angles) -> Unitary:
         _check_angles(node.name.name, len(node.arguments), angles)
-        check_length(self._least_lengths[node.name.name])
+        check_length(self.lengths.of_gate(node.name.name))
         names: dict[str, Symbol] = {
             name.name: symbols.constant(angle, Type("float"))
             for name, angle in zip(node.arguments, angles, strict=True)

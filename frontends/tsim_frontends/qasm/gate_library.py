@@ -15,9 +15,10 @@ HEADERS = ("stdgates.inc", "qelib1.inc", "hqslib1.inc", "hqslib1_dev.inc")
 Parts = list[tuple[Gate, tuple[int, ...]]]
 
 _ALIASES = {"U": "u", "CX": "cx", "phase": "p", "cphase": "cp"}
-_ALIASES |= {"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "cv": "csx"}  # Braket's
-_ALIASES |= {"cnot": "cx", "ccnot": "ccx", "phaseshift": "p", "cphaseshift": "cp", "prx": "r"}
-_ALIASES |= {"xx": "rxx", "yy": "ryy", "zz": "rzz"}
+_BRAKET = {"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "cv": "csx"}
+_BRAKET |= {"cnot": "cx", "ccnot": "ccx", "phaseshift": "p", "cphaseshift": "cp", "prx": "r"}
+_BRAKET |= {"xx": "rxx", "yy": "ryy", "zz": "rzz"}
+_ALIASES |= _BRAKET
 
 
 def _on(name: str, qubits: tuple[int, ...], *angles: float) -> tuple[Gate, tuple[int, ...]]:
@@ -57,7 +58,14 @@ _SPELLED_OUT: dict[str, Callable[..., Parts]] = {
     "c4x": lambda: [(library.C4XGate(), (0, 1, 2, 3, 4))],
     "rc3x": lambda: [_on("rcccx", (0, 1, 2, 3))],
     "c3sqrtx": lambda: [_on("c3sx", (0, 1, 2, 3))],
-    # Braket's
+    # Quantinuum's
+    "Rz": lambda angle: [_on("rz", (0,), angle)],
+    "U1q": lambda theta, phi: [_on("r", (0,), theta, phi)],
+    "ZZ": lambda: [_on("rzz", (0, 1), pi / 2)],
+    "RZZ": lambda angle: [_on("rzz", (0, 1), angle)],
+    "Rxxyyzz": _xx_yy_zz,
+}
+_SPELLED_OUT_BY_BRAKET: dict[str, Callable[..., Parts]] = {
     "cphaseshift00": _phase_where(0, 0),
     "cphaseshift01": _phase_where(0, 1),
     "cphaseshift10": _phase_where(1, 0),
@@ -68,13 +76,9 @@ _SPELLED_OUT: dict[str, Callable[..., Parts]] = {
     "gpi": lambda phi: [_on("r", (0,), pi, phi), _on("global_phase", (), pi / 2)],
     "gpi2": lambda phi: [_on("r", (0,), pi / 2, phi)],
     "ms": _molmer_sorensen,
-    # Quantinuum's
-    "Rz": lambda angle: [_on("rz", (0,), angle)],
-    "U1q": lambda theta, phi: [_on("r", (0,), theta, phi)],
-    "ZZ": lambda: [_on("rzz", (0, 1), pi / 2)],
-    "RZZ": lambda angle: [_on("rzz", (0, 1), angle)],
-    "Rxxyyzz": _xx_yy_zz,
 }
+_SPELLED_OUT |= _SPELLED_OUT_BY_BRAKET
+BRAKET_NAMES = frozenset([*_BRAKET, *_SPELLED_OUT_BY_BRAKET])
 
 
 class Entry(NamedTuple):

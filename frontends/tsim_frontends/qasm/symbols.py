@@ -1,15 +1,18 @@
 """What the names of an OpenQASM 3 program stand for."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from tsim_core.support.errors import TsimWarning
 from tsim_frontends.qasm.classical import values
 from tsim_frontends.qasm.classical.operators import with_bits
-from tsim_frontends.qasm.classical.values import Sized, Type, Value
+from tsim_frontends.qasm.classical.values import Type, Value
 from tsim_frontends.translation.bits import Bit
 from tsim_frontends.translation.flow import Flow, Variable
 
 BIT = Type("bit")
+_UNSET = "This program reads a variable that it has not set. Tsim takes it to be 0."
 
 
 @dataclass(eq=False)
@@ -73,9 +76,12 @@ def bits_of(cell: Cell) -> Register:
 
 def read(symbol: Symbol, flow: Flow) -> Value:
     if isinstance(symbol, Cell):
-        if (value := values.chosen(symbol.value, flow.decide)) is None:
-            raise ValueError("this reads an input or a variable that has no value.")
-        return value
+        if (value := values.chosen(symbol.value, flow.decide)) is not None:
+            return value
+        if symbol.default is None:
+            raise ValueError("this reads an input, which has no value. Declare it as a const.")
+        warnings.warn(_UNSET, TsimWarning, stacklevel=2)
+        return symbol.default
     if isinstance(symbol, BitOf):
         return with_bits(read(symbol.cell, flow)).word[symbol.index]
     if isinstance(symbol, Qubits):
@@ -96,7 +102,8 @@ def write(symbol: Symbol, value: Value, flow: Flow) -> None:
             write(item, bit, flow)
     elif isinstance(symbol, BitOf):
         cell = symbol.cell
-        old: Sized = with_bits(cell.default if cell.value is None else read(cell, flow))
+        is_unset = cell.value is None and cell.default is not None
+        old = with_bits(cell.default if is_unset else read(cell, flow))
         word = (*old.word[: symbol.index], values.truth(value), *old.word[symbol.index + 1 :])
         write(cell, values.from_bits(old.type, word), flow)
     elif isinstance(symbol, Qubits) or symbol.is_constant:

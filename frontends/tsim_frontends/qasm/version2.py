@@ -10,11 +10,21 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.exceptions import QiskitError
 
 from tsim_frontends.qasm.qiskit_circuits import QiskitReader
+from tsim_frontends.qasm.qiskit_gates import STANDARD
 from tsim_frontends.translation.builder import CircuitBuilder, check_width
 
 _OWN_NAME = re.compile(r"\b(?:gate|qreg|creg)\s+(\w+)")
 _REGISTER_SIZE = re.compile(r"\b[qc]reg\s+\w+\s*\[\s*(\d+)")
 _ERROR_PLACE = re.compile(r"<input>:(\d+),\d+: ")
+_UNDEFINED = re.compile(r"'(\w+)' is not defined in this scope")
+_HARMLESS = re.compile(
+    r"capital letters|encountered '_'|non-ASCII|is already defined|before definition"
+    r"|find 'stdgates.inc'|measurement or reset, but instead saw (barrier|\{)"
+)
+
+
+class TooStrictError(Exception):
+    """Qiskit's parser refuses what has one meaning, and the reader of version 3 should try."""
 
 
 def read_version2(text: str, by_bits: bool, builder: CircuitBuilder) -> stim.Circuit:
@@ -39,6 +49,9 @@ def _load(text: str, gates: list[qasm2.CustomInstruction]) -> QuantumCircuit:
             text, custom_instructions=gates, custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL
         )
     except QiskitError as error:
+        undefined = _UNDEFINED.search(error.message)
+        if _HARMLESS.search(error.message) or (undefined and undefined[1] in STANDARD):
+            raise TooStrictError from error
         raise ValueError(_ERROR_PLACE.sub(r"line \1: ", error.message)) from error
     except RecursionError:
         raise ValueError("An expression nests too deeply.") from None

@@ -3,7 +3,9 @@
 Qiskit's importer is not used, as it lacks constants, subroutines and loop variables as indices.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,9 +17,10 @@ from tsim_frontends.qasm import symbols
 from tsim_frontends.qasm.classical import operators, values
 from tsim_frontends.qasm.classical.values import Value
 from tsim_frontends.qasm.declarations import Variables
-from tsim_frontends.qasm.extended2 import as_version3
 from tsim_frontends.qasm.gate_calls import GateCalls, length_of
 from tsim_frontends.qasm.gate_library import HEADERS
+from tsim_frontends.qasm.older_syntax import from_early_version3, from_version2
+from tsim_frontends.qasm.pragmas import pragma_steps
 from tsim_frontends.qasm.symbols import Cell, Qubits, Symbol
 from tsim_frontends.qasm.syntax import parse
 from tsim_frontends.translation import bits
@@ -33,10 +36,11 @@ _DECLARATIONS = (ast.ClassicalDeclaration, ast.ConstantDeclaration, ast.IODeclar
 
 def read_version3(text: str, by_bits: bool, builder: CircuitBuilder, legacy: bool) -> stim.Circuit:
     with bounded_nesting():
-        program = parse(as_version3(text) if legacy else text)
+        program = parse(from_version2(text) if legacy else from_early_version3(text))
         if (program.version or "3").split(".")[0] not in ("2", "3"):
             raise ValueError(f"OpenQASM {program.version} is not supported; 2 and 3 are.")
         interpreter = _Interpreter(text.split("\n"), legacy, builder)
+        check_length(interpreter.calls.lengths.of(program.statements))
         interpreter.flow.catch(Jump.END, lambda: interpreter.run(program.statements))
     outputs = [cell.value for cell in interpreter.declared_bits] if by_bits else None
     return builder.layered_circuit(interpreter.num_qubits, outputs)
@@ -47,8 +51,9 @@ class _Interpreter(Variables):
         super().__init__(legacy, builder)
         self._lines = lines
         self._subroutines: dict[str, ast.SubroutineDefinition] = {}
-        self._calls = GateCalls(self, self._subroutines)
+        self.calls = GateCalls(self, self._subroutines)
         self._result: Cell | None = None  # of the subroutine that is running
+        self._keys: dict[int, Cell] = defaultdict(lambda: Cell(bits.ZERO))  # of measure_ff
         self._repeats = 1
         self._executed = 0
 
@@ -77,8 +82,13 @@ class _Interpreter(Variables):
 
     def _statement(self, node: Any) -> None:
         match node:
+            case ast.QuantumGate() if self.calls.is_feedforward(node):
+                self._feedforward(node)
+            case ast.QuantumGate() if parts := self.calls.by_bits(node):
+                for bit, steps in [(bit, self.calls.steps(call)) for bit, call in parts]:
+                    self.flow.branch(bit, partial(self.builder.add, steps))
             case ast.QuantumGate() | ast.QuantumPhase():
-                self.builder.add(self._calls.steps(node))
+                self.builder.add(self.calls.steps(node))
             case ast.QuantumMeasurementStatement(target=None):
                 self.measure(node.measure)
             case ast.QuantumMeasurementStatement():
@@ -86,7 +96,10 @@ class _Interpreter(Variables):
             case ast.QuantumReset():
                 self.builder.add(Step("R", (qubit,)) for qubit in self.qubits(node.qubits).indices)
             case ast.QuantumBarrier():
-                self.builder.barrier(self._all_qubits(node.qubits))
+                # pytket puts bits in barriers too.
+                kept = [q for q in node.qubits if isinstance(self.symbol(q), Qubits)]
+                if kept or not node.qubits:
+                    self.builder.barrier(self._all_qubits(kept))
             case ast.DelayInstruction():
                 self.builder.add(Step("I", (qubit,)) for qubit in self._all_qubits(node.qubits))
             case ast.ClassicalAssignment():
@@ -123,7 +136,7 @@ class _Interpreter(Variables):
             case _ if type(node) in _JUMPS:
                 self.flow.jump(_JUMPS[type(node)])
             case _:
-                raise ValueError(f"a statement of kind {type(node).__name__} is not supported.")
+                raise ValueError("calibrations are not supported, as Tsim runs no pulses.")
 
     def _declaration(self, node: Any) -> bool:
         """Carry out a statement that is the same in every shot. False if it is no such one."""
@@ -135,17 +148,31 @@ class _Interpreter(Variables):
             case ast.AliasStatement():
                 self.name(node.target, self.symbol(node.value))
             case ast.QuantumGateDefinition():
-                self._calls.define(node)
+                self.calls.define(node)
             case ast.SubroutineDefinition():
                 self._subroutines[node.name.name] = node
             case ast.Include():
                 if node.filename not in HEADERS:
                     raise ValueError("only the standard gates can be included. Paste this file in.")
             case ast.Pragma():
-                return node.command.split() == ["braket", "verbatim"]
+                self.builder.add(pragma_steps(node.command, lambda q: self.qubits(q).indices))
+            case ast.ExternDeclaration():
+                self.externs.add(node.name.name)
             case _:
                 return type(node).__name__ == "QuantumNop"  # which older parsers lack
         return True
+
+    def _feedforward(self, node: ast.QuantumGate) -> None:
+        """Braket's `measure_ff(key)`, and its `cc_prx(theta, phi, key)` where that read 1."""
+        *angles, key = node.arguments
+        if node.name.name == "measure_ff":
+            result = self.measure(ast.QuantumMeasurement(node.qubits[0]))
+            self.flow.assign(self._keys[self.integer(key)], values.truth(result))
+        elif self.integer(key) not in self._keys:
+            raise ValueError("no measure_ff has this key.")
+        else:
+            steps = self.calls.steps(replace(node, name=ast.Identifier("prx"), arguments=angles))
+            self.flow.branch(self._keys[self.integer(key)].value, partial(self.builder.add, steps))
 
     def _all_qubits(self, operands: list[Any]) -> Iterable[int]:
         named = [qubit for operand in operands for qubit in self.qubits(operand).indices]
@@ -186,7 +213,7 @@ class _Interpreter(Variables):
         kind, outer = self.type(node.type), self._repeats
         self._repeats *= length_of(elements)
         try:
-            check_length(self._repeats * max(len(node.block), 1))
+            check_length(self._repeats * max(len(node.block), self.calls.lengths.of(node.block), 1))
             for element in elements:
                 self.flow.catch(Jump.CONTINUE, partial(one_round, element))
         finally:

@@ -8,7 +8,7 @@ import stim
 from tsim_core.ir.marks import UNFINISHED_TAG
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.options import whole_number
-from tsim_frontends.translation.bits import ONE, ZERO, Bit
+from tsim_frontends.translation.bits import ONE, ZERO, Bit, Product
 from tsim_frontends.translation.errors import check_length
 from tsim_frontends.translation.feedback import with_feedback
 from tsim_frontends.translation.layers import in_layers
@@ -48,10 +48,14 @@ class CircuitBuilder:
 
     def narrow(self, condition: Bit) -> None:
         """Add a condition, up to the end of the enclosing `only_if`."""
-        if condition.result is not None and self._measured_if[condition.result] == self.condition:
-            self.condition = condition  # a skipped measurement records 0
+        # A skipped measurement records 0, so a term that reads one implies its condition.
+        if all(any(map(self._is_measured_here, term)) for term in condition.terms):
+            self.condition = condition
         else:
             self.condition &= condition
+
+    def _is_measured_here(self, factor: int | Product) -> bool:
+        return isinstance(factor, int) and self._measured_if[factor] == self.condition
 
     def select(self, condition: Bit, if_one: Bit, if_zero: Bit) -> Bit:
         """As `Bit.select`, for use under the present condition. Skipped results make it shorter."""

@@ -22,6 +22,7 @@ Merge = Callable[[Select, Bit, Any, Any], Any]  # of a condition, and the values
 
 MAX_CASES = 4096
 _MAX_WHILE_ROUNDS = 100_000
+_ROUNDS_BETWEEN_LOOKS = 1000  # at whether a loop has come back to where it was
 
 
 class Jump(Enum):
@@ -126,6 +127,7 @@ class Flow:
 
     def loop(self, condition: Callable[[], Bit], body: Body) -> None:
         def rounds() -> None:
+            looks: list[dict[Variable, Any]] = []
             for done in count():
                 self.branch(self.evaluated(condition), None, lambda: self.jump(Jump.BREAK))
                 if self._frames[-1].alive != ONE:
@@ -133,9 +135,21 @@ class Flow:
                         return
                 elif done == _MAX_WHILE_ROUNDS:
                     raise ValueError(f"this loop has not ended after {done:,} rounds.")
+                elif done % _ROUNDS_BETWEEN_LOOKS == 0:
+                    looks.append(self._settled_values())
+                    if looks[-1] in looks[:-1]:
+                        raise ValueError("this loop never ends.")
                 self.catch(Jump.CONTINUE, body)
 
         self.catch(Jump.BREAK, rounds)
+
+    def _settled_values(self) -> dict[Variable, Any]:
+        """What the present body has set, but for bits that differ from shot to shot."""
+        return {
+            variable: variable.value
+            for variable in self._frames[-1].before
+            if not isinstance(variable.value, Bit) or variable.value.is_constant
+        }
 
     def decide(self, bit: Bit) -> bool:
         """The bit's value in the case that `in_cases` is running."""

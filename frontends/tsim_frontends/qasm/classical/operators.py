@@ -45,7 +45,7 @@ _FUNCTIONS: dict[str, Callable[[float], float]] = {
     **{"ln": math.log, "floor": math.floor, "ceiling": math.ceil},
 }
 _ARITIES = dict.fromkeys([*_FUNCTIONS, "popcount", "real", "imag"], 1)
-_ARITIES |= dict.fromkeys(["mod", "pow", "rotl", "rotr"], 2)
+_ARITIES |= dict.fromkeys(["mod", "rotl", "rotr"], 2)
 
 
 def unary(symbol: str, value: Value) -> Value:
@@ -81,8 +81,8 @@ def function(name: str, arguments: Sequence[Value], decide: Decide) -> Value:
     if len(arguments) != _ARITIES[name]:
         raise ValueError(f"'{name}' has the wrong number of arguments.")
     first, last = arguments[0], arguments[-1]
-    if name in ("mod", "pow"):
-        return binary("%" if name == "mod" else "**", first, last, decide)
+    if name == "mod":
+        return binary("%", first, last, decide)
     if name in ("real", "imag"):
         return getattr(complex(_number(first, decide)), name)
     if isinstance(first, complex) and name in ("exp", "sqrt"):
