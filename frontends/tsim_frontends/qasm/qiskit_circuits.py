@@ -110,6 +110,8 @@ class QiskitReader:
             self._add_errors(operation, qubits)
 
     def _add_errors(self, operation: Any, qubits: list[int]) -> None:
+        if self._noise and not standard_name(operation):
+            self._noise.check_composite(operation)
         for error in self._noise.errors(operation, qubits) if self._noise else ():
             self._builder.add(placed(self._gates.steps(error), qubits))
 

@@ -1,6 +1,7 @@
 """Qiskit's channels, and Aer's errors and noise models. Aer itself is never imported."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,11 +10,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Pauli
 
+from tsim_core.support.errors import TsimWarning
 from tsim_frontends.translation.kraus import check_channel_size, compressed, kraus_steps
 from tsim_frontends.translation.steps import Step, pauli_channel
 from tsim_frontends.translation.synthesis import Matrix
 
 _RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
+_NATIVE = {"barrier", "diagonal", "initialize", "mcphase", "mcx", "pauli", "unitary"}
 _PAULI_GATES = {"id": "I", "x": "X", "y": "Y", "z": "Z"}
 
 
@@ -84,6 +87,18 @@ class AerNoise:
             if id(error) not in self._instructions:
                 self._instructions[id(error)] = error.to_instruction()
             yield self._instructions[id(error)]
+
+    def check_composite(self, operation: Any) -> None:
+        """Aer would refuse a gate made of others, where Tsim would run it without their errors."""
+        is_native = operation.name in _NATIVE or is_channel(operation) or operation.num_clbits
+        names = {operation.name, getattr(operation, "label", None)}
+        if not is_native and names.isdisjoint(self._model.noise_instructions):
+            warnings.warn(
+                f"The noise model has no error for '{operation.name}', and the gates inside it get "
+                "none. Transpile the circuit to the model's basis gates first.",
+                TsimWarning,
+                stacklevel=2,
+            )
 
     def readout(self, qubit: int) -> tuple[float, float]:
         local = self._model._local_readout_errors

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from tests.frontends.unitaries import assert_outcomes, assert_unitary, non_clifford_count
 from tsim_core.support.errors import TooLargeError
 from tsim_frontends.qasm import from_qasm
+from tsim_frontends.translation.builder import CircuitBuilder
 
 V2 = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 V3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
@@ -191,6 +192,12 @@ REFUSED = {
     "while (c[0]) { c[0] = measure q[0]; }": "ends on a measurement",
     "let r = q[uint[1](c[0])];": "does not depend on a measurement",
     "input float alpha; rz(alpha) q[0];": "has no value",
+    "while (true) { c[0] = measure q[0]; }": "never ends",
+    "int i = 0; while (i < 5) { i = (i + 1) % 3; }": "never ends",
+    "def flip(int n, qubit a) { } flip(2) q[1];": r"subroutine, not a gate. Write flip\(2, q\[1\]\)",
+    "if (10dt < 1us) x q;": "only a device",
+    "defcal x $0 { }": "calibrations",
+    "cc_prx(1, 1, 0) q[0];": "no measure_ff has this key",
     "rz(1/2 * pi) q[0];": r"Write 1\.0/2",
     "rz(2.0 ^ 2) q[0];": "A power is written",
     "rz(1 / 0.0) q[0];": "division by zero",
@@ -212,11 +219,10 @@ REFUSED = {
     "gate g a { h q[0]; } g q[0];": "'q' is not defined",
     "const int n = 1; n = 2;": "cannot be assigned",
     'include "mine.inc";': "only the standard gates",
-    "extern f(int);": "ExternDeclaration is not supported",
+    "extern f(int) -> bit; c[0] = f(1);": "'f' is extern",
     "def f() { } if (f() == 1) x q;": "returns no value",
     "def f(qubit a) { } f(q);": "takes 1 qubits",
     "break;": "outside loop",
-    "pragma noise bit_flip(0.1) q[0]": "Pragma is not supported",
     "for int i in [0:0:1] x q;": "must not be 0",
     "h q[0] h q[1];": "unexpected 'h'",
     "h q[0]; ?": "token recognition",
@@ -249,6 +255,12 @@ DOUBLING = "gate g0 a { t a; }" + "".join(
 )
 
 
+def doubling_angles(count):
+    step = "gate g{1}(t) a, b, c {{ g{0}(t / 2) a, b, c; g{0}(t + 1) b, c, a; }}"
+    first = "gate g0(t) a, b, c { rz(t) a; ccx a, b, c; }"
+    return first + "".join(step.format(k, k + 1) for k in range(count))
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -259,9 +271,16 @@ DOUBLING = "gate g0 a { t a; }" + "".join(
         V2 + "qreg q[1000000000];",
         V3 + DOUBLING + "qubit q; g6 q;",
         V2 + DOUBLING + "qreg q[1]; g6 q;",
+        *(header + DOUBLING + "qreg q[1];" + "g2 q;" * 200 for header in (V2, V3)),
+        *(
+            header + doubling_angles(19) + "qreg q[3]; g19(1) q[0], q[1], q[2];"
+            for header in (V2, V3)
+        ),
+        V3 + DOUBLING + "qubit q; def f(qubit a) { g2 a; } for int i in [0:199] f(q);",
     ],
 )
-def test_huge_programs_are_refused(text):
+def test_huge_programs_are_refused_before_they_are_unrolled(text, monkeypatch):
+    monkeypatch.delattr(CircuitBuilder, "add")
     with pytest.raises(TooLargeError):
         from_qasm(text)
 
