@@ -63,8 +63,8 @@ class GateCalls:
 
         Any other call gives nothing.
         """
-        is_plain = node.name.name in _ADDITIVE and node.name.name not in self._definitions
-        if not is_plain or [type(argument) for argument in node.arguments] != [ast.Identifier]:
+        is_variable = [type(argument) for argument in node.arguments] == [ast.Identifier]
+        if not (is_variable and self._is_additive(node.name.name)):
             return []
         angle = self._evaluator.value(node.arguments[0])
         has_power = any(modifier.modifier.name == "pow" for modifier in node.modifiers)
@@ -82,6 +82,10 @@ class GateCalls:
             self._has_warned = True
             warnings.warn(_U_UNDER_CONTROL, TsimWarning, stacklevel=2)
         return [step for qubits in groups for step in placed(gate.steps, qubits)]
+
+    def _is_additive(self, name: str) -> bool:
+        """Whether two of this gate are one with the sum of their angles, global phase and all."""
+        return name in _ADDITIVE and name not in self._definitions
 
     def _applications(self, node: GateCall) -> tuple[Unitary, list[list[int]]]:
         """The gate, and each group of qubits that it is broadcast over."""
@@ -126,7 +130,9 @@ class GateCalls:
     def _gate(self, name: str, angles: Angles, powers: Angles = ()) -> Unitary:
         key = (name, angles, powers, self._is_u_by_specification)
         if key not in self._gates:
-            if powers:
+            if powers and powers[-1].is_integer() and self._is_additive(name):
+                gate = self._gate(name, tuple(a * powers[-1] for a in angles), powers[:-1])
+            elif powers:
                 gate = self._gate(name, angles, powers[1:]).power(powers[0], self._translator)
             elif name in self._definitions:
                 gate = self._own(name, angles)

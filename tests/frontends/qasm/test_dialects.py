@@ -118,8 +118,7 @@ def test_pytkets_classical_operations_and_hints():
         V2 + "qreg p[1]; creg u[1]; x p; measure p -> u;",
         V2 + "qreg x[1]; creg h[1]; x x; measure x -> h;",
         V2 + "qreg Q[1]; creg _c[1]; rx(1/1*π) Q; measure Q -> _c;",
-        V2
-        + 'include "qelib1.inc"; qreg q[2]; creg c[1]; x q[0]; iswap q[0], q[1]; measure q[1] -> c;',
+        V2 + 'include "qelib1.inc"; qreg q[2]; creg c[1]; x q; iswap q[0], q[1]; measure q[1]->c;',
         V2 + "gate h a { x a; } qreg q[1]; creg c[1]; h q; measure q -> c;",
         V2 + "qreg q[1]; creg c[1]; r(pi, 0) q; delay(10) q; measure q -> c;",
         V2 + "qreg q[1]; creg c[1]; if (c == 0) { x q; } measure q -> c;",

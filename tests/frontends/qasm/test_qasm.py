@@ -65,6 +65,7 @@ MODIFIED = {
     "pow(-2) @ g": np.linalg.matrix_power(T @ H, -2),
     "pow(0) @ g": np.eye(2),
     "pow(1/2) @ s": T,
+    "ctrl @ pow(2 ** 30) @ inv @ rz(3.0 / 2 ** 30)": controlled(rz(-3)),
     "ctrl @ pow(0.5) @ x": controlled(cirq.unitary(cirq.X**0.5)),
     "pow(0.25) @ cx": cirq.unitary(cirq.CX**0.25),
     "ctrl @ gphase(0.3)": rz(0.3),
@@ -194,7 +195,7 @@ REFUSED = {
     "input float alpha; rz(alpha) q[0];": "has no value",
     "while (true) { c[0] = measure q[0]; }": "never ends",
     "int i = 0; while (i < 5) { i = (i + 1) % 3; }": "never ends",
-    "def flip(int n, qubit a) { } flip(2) q[1];": r"subroutine, not a gate. Write flip\(2, q\[1\]\)",
+    "def f(int n, qubit a) { } f(2) q[1];": r"subroutine, not a gate. Write f\(2, q\[1\]\)",
     "if (10dt < 1us) x q;": "only a device",
     "defcal x $0 { }": "calibrations",
     "cc_prx(1, 1, 0) q[0];": "no measure_ff has this key",
@@ -280,7 +281,7 @@ def doubling_angles(count):
     ],
 )
 def test_huge_programs_are_refused_before_they_are_unrolled(text, monkeypatch):
-    monkeypatch.delattr(CircuitBuilder, "add")
+    monkeypatch.setattr(CircuitBuilder, "add", lambda *_: pytest.fail("it was unrolled"))
     with pytest.raises(TooLargeError):
         from_qasm(text)
 
