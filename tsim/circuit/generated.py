@@ -40,6 +40,8 @@ class GeneratedMethods(CircuitBase):
                   distance, rounds
                 - "color_code:cultivation": distance=3, magic_flip_probability
                 - "color_code:t_gadget": distance=3, magic_flip_probability
+                - "color_code:transversal_t", "toric_code:transversal_ccz":
+                  distance=3, basis="magic", magic_flip_probability
                 - "distillation:15_to_1": magic_flip_probability
                 - "distillation:5_to_1": distance=3, basis="magic", magic_flip_probability
                 - "surface_code:coherent_memory_x", "surface_code:coherent_memory_z":
@@ -47,15 +49,17 @@ class GeneratedMethods(CircuitBase):
                 - "random:pauli_exponentials": depth, qubits=20, seed=0
             distance: The distance of the code.
             rounds: How many times a memory measures its stabilizers.
-            after_clifford_depolarization: Depolarization after each gate. In cultivation,
-                distillation and the random circuits that includes T gates and rotations.
-            before_round_data_depolarization: Depolarization of a memory's data before each round.
+            after_clifford_depolarization: Depolarization after each gate. Outside the memories
+                that includes T gates and rotations.
+            before_round_data_depolarization: Depolarization of a memory's data before each round,
+                and of the data before a transversal gate.
             before_measure_flip_probability: The probability that a measurement is wrong.
             after_reset_flip_probability: The probability that a reset gives the orthogonal state.
             magic_flip_probability: The probability of a Z fault after each T gate or, in 5-to-1
                 distillation, that an input is the state orthogonal to the magic state.
             basis: How 5-to-1 distillation measures its output: "X", "Y" or "Z" transversally,
-                or "magic" for an ideal check against the magic state.
+                or "magic" for an ideal check against the magic state. A transversal gate takes
+                "X" or "magic".
             angle: The rotation of each data qubit before each round, in half-turns.
             qubits: How many qubits the random circuit has.
             depth: How many exponentials the random circuit has.

@@ -16,7 +16,7 @@ from tsim_frontends.stim_text import to_text
 _OPTIONS = {
     "distance": (shot_count, "the distance of the code"),
     "rounds": (shot_count, "how many times a memory measures its stabilizers"),
-    "basis": (str, f"how 5_to_1 measures its output: {', '.join(BASES)}"),
+    "basis": (str, f"how 5_to_1 or a transversal gate is read out: {', '.join(BASES)}"),
     "angle": (float, "a coherent memory's rotation in each round, in half-turns"),
     "qubits": (shot_count, "the qubits of a random circuit (default: 20)"),
     "depth": (shot_count, "the exponentials of a random circuit"),

@@ -44,6 +44,16 @@ class Builder:
         """Tag all later operations, so that noise models leave them alone."""
         self._tag = NOISELESS_TAG
 
+    @contextmanager
+    def ideal(self) -> Iterator[None]:
+        """Noise models leave alone what is appended inside."""
+        self._tag = NOISELESS_TAG
+        yield
+        self._tag = ""
+
+    def coordinates(self, qubit: int, *coordinates: float) -> None:
+        self._lines.append(f"QUBIT_COORDS{_parenthesised(coordinates)} {qubit}")
+
     def gate(self, name: str, targets: Iterable[int | str], *arguments: float) -> None:
         """Append one of Stim's operations or ours. With no targets, append nothing."""
         if name in GATES:

@@ -17,6 +17,7 @@ from tsim_frontends.generated.fifteen_to_one import fifteen_to_one
 from tsim_frontends.generated.five_to_one import five_to_one
 from tsim_frontends.generated.pauli_exponentials import pauli_exponentials
 from tsim_frontends.generated.t_gadget import t_gadget
+from tsim_frontends.generated.transversal import transversal_ccz, transversal_t
 
 STIM_TASKS = (
     "repetition_code:memory",
@@ -46,6 +47,8 @@ _COHERENT_CREDIT = "Bravyi, Englbrecht, Koenig and Peard, arXiv:1710.02270, on S
 RECIPES = {
     "color_code:cultivation": Recipe(cultivation, "Gidney, Shutty and Jones, arXiv:2409.17595"),
     "color_code:t_gadget": Recipe(t_gadget, "Zhou, Leung and Chuang, quant-ph/0002039"),
+    "color_code:transversal_t": Recipe(transversal_t, "Bombin, arXiv:1311.0879"),
+    "toric_code:transversal_ccz": Recipe(transversal_ccz, "Breuckmann et al., arXiv:2410.16250"),
     "distillation:15_to_1": Recipe(fifteen_to_one, "Bravyi and Kitaev, quant-ph/0403025"),
     "distillation:5_to_1": Recipe(five_to_one, "Sales Rodriguez et al., arXiv:2412.15165"),
     "surface_code:coherent_memory_x": Recipe(partial(coherent_memory, "x"), _COHERENT_CREDIT),

@@ -13,6 +13,7 @@ DIRECTIONS = ((1, 0), (0, 1), (-1, 1), (-1, 0), (0, -1), (1, -1))
 class ColorCode(NamedTuple):
     sites: tuple[Site, ...]  # by data qubit
     corners: tuple[dict[int, int], ...]  # by face, the data qubit in each direction that has one
+    centres: tuple[Site, ...]  # by face
 
     @property
     def qubits(self) -> range:
@@ -29,6 +30,12 @@ class ColorCode(NamedTuple):
         return first, [qubit for qubit in self.qubits if qubit not in first]
 
 
+def on_plane(site: Site) -> tuple[int, int]:
+    """Where to draw a site, with room for two ancillas in each face."""
+    i, j = site
+    return 4 * i + 2 * j + 1, 4 * j + 1
+
+
 def color_code(distance: int) -> ColorCode:
     """The qubits and faces are numbered outwards, so a smaller code is a corner of a larger."""
     side = 3 * (distance - 1) // 2
@@ -43,4 +50,4 @@ def color_code(distance: int) -> ColorCode:
         }
         for i, j in centres
     )
-    return ColorCode(sites, corners)
+    return ColorCode(sites, corners, tuple(centres))

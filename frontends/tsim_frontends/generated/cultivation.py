@@ -11,7 +11,7 @@ from typing import NamedTuple
 import stim
 
 from tsim_frontends.generated.builder import Builder, Pair, product
-from tsim_frontends.generated.color_code import ColorCode, color_code
+from tsim_frontends.generated.color_code import ColorCode, color_code, on_plane
 from tsim_frontends.generated.encoder import encoder
 
 
@@ -35,7 +35,23 @@ _BELL_PAIRS = ((8, 9), (7, 14), (10, 15), (11, 16), (12, 17), (13, 18))
 _RANDOM_FACES = {3: (7, 14), 4: (12, 17)}  # each with the pair that flips it and no other
 _ROUNDS_AFTER_GROWTH = 4  # nothing flags the random faces in the first; three leave distance 4
 
-_ROUND, _CHECK, _IDEAL_CHECK = range(3)  # the coordinate of a detector
+_ROUND, _CHECK, _IDEAL_CHECK = range(3)  # the first coordinate of a detector
+
+
+class _Builder(Builder):
+    """Gives each detector the coordinates (stage, step, x, y)."""
+
+    def __init__(self, code: ColorCode) -> None:
+        super().__init__()
+        self._places = [on_plane(site) for site in code.sites]
+        for x, y in map(on_plane, code.centres):
+            self._places += [(x + 1, y + 1), (x - 1, y - 1)]
+        for qubit, place in enumerate(self._places):
+            self.coordinates(qubit, *place)
+        self.step = 0  # of the layers of measurements
+
+    def detector_at(self, qubit: int, result: int, stage: int) -> None:
+        self.detector([result], stage, self.step, *self._places[qubit])
 
 
 def cultivation(*, distance: int = 3, magic_flip_probability: float = 0.0) -> stim.Circuit:
@@ -44,14 +60,14 @@ def cultivation(*, distance: int = 3, magic_flip_probability: float = 0.0) -> st
         raise ValueError(f"Cultivation has distance 3 or 5, but got {distance}.")
     small, code = color_code(3), color_code(distance)
     ancillas = range(len(code.sites), len(code.sites) + 2 * len(code.faces))
-    builder = Builder()
+    builder = _Builder(code)
     _inject(builder, small, magic_flip_probability)
     _measure_stabilizers(builder, small, ancillas, {})
     _double_check(builder, small, ancillas, _CATS[3], magic_flip_probability)
     if distance == 5:
         _grow(builder, code, ancillas)
         _double_check(builder, code, ancillas, _CATS[5], magic_flip_probability)
-    _check_ideally(builder, code)
+    _check_ideally(builder, code, ancillas)
     return builder.circuit()
 
 
@@ -68,7 +84,7 @@ def _inject(builder: Builder, code: ColorCode, flip: float) -> None:
         builder.gate("CX", [qubit for pair in layer for qubit in pair])
 
 
-def _grow(builder: Builder, code: ColorCode, ancillas: range) -> None:
+def _grow(builder: _Builder, code: ColorCode, ancillas: range) -> None:
     builder.gate("RX", [first for first, _ in _BELL_PAIRS])
     builder.gate("R", [second for _, second in _BELL_PAIRS])
     builder.tick()
@@ -79,7 +95,7 @@ def _grow(builder: Builder, code: ColorCode, ancillas: range) -> None:
 
 
 def _measure_stabilizers(
-    builder: Builder, code: ColorCode, ancillas: range, random_faces: dict[int, Pair]
+    builder: _Builder, code: ColorCode, ancillas: range, random_faces: dict[int, Pair]
 ) -> None:
     """A superdense round: a Bell pair on each face collects both of its stabilizers."""
     x_side, z_side = ancillas[: 2 * len(code.faces) : 2], ancillas[1 : 2 * len(code.faces) : 2]
@@ -112,13 +128,14 @@ def _measure_stabilizers(
             builder.feedback("X", z_result, sorted(half ^ set(random_faces[face])))
             builder.feedback("Z", x_result, random_faces[face])
         else:
-            builder.detector([x_result], _ROUND)
-            builder.detector([z_result], _ROUND)
+            builder.detector_at(x_side[face], x_result, _ROUND)
+            builder.detector_at(z_side[face], z_result, _ROUND)
+    builder.step += 1
     builder.tick()
 
 
 def _double_check(
-    builder: Builder, code: ColorCode, ancillas: range, cat: Cat, flip: float
+    builder: _Builder, code: ColorCode, ancillas: range, cat: Cat, flip: float
 ) -> None:
     """Measure the transversal Clifford (X + Y)/sqrt(2) twice, as T X T_DAG on every qubit."""
     _transversal_t(builder, code.sublattices[::-1], flip)
@@ -129,7 +146,7 @@ def _double_check(
     builder.tick()
 
 
-def _measure_x_on_all(builder: Builder, ancillas: range, cat: Cat) -> None:
+def _measure_x_on_all(builder: _Builder, ancillas: range, cat: Cat) -> None:
     spreading = ancillas[: len(cat.gathering)]
     gathering = [ancillas[index] for index in cat.gathering]
     builder.gate("RX", spreading[:1])
@@ -141,8 +158,10 @@ def _measure_x_on_all(builder: Builder, ancillas: range, cat: Cat) -> None:
         builder.layer("CX", zip(spreading, partners, strict=False))
     for layer in reversed(_fan_out(gathering)):
         builder.layer("CX", layer)
-    for result in builder.measure("MX", gathering[:1]) + builder.measure("M", gathering[1:]):
-        builder.detector([result], _CHECK)
+    results = builder.measure("MX", gathering[:1]) + builder.measure("M", gathering[1:])
+    for qubit, result in zip(gathering, results, strict=True):
+        builder.detector_at(qubit, result, _CHECK)
+    builder.step += 1
 
 
 def _fan_out(qubits: Sequence[int]) -> list[list[Pair]]:
@@ -157,10 +176,11 @@ def _transversal_t(builder: Builder, sublattices: Sequence[list[int]], flip: flo
         builder.noise("Z_ERROR", qubits, flip)
 
 
-def _check_ideally(builder: Builder, code: ColorCode) -> None:
+def _check_ideally(builder: _Builder, code: ColorCode, ancillas: range) -> None:
     builder.start_ideal_check()
     stabilizers = [product(pauli, face) for pauli in "XZ" for face in code.faces]
-    for result in builder.measure("MPP", stabilizers):
-        builder.detector([result], _IDEAL_CHECK)
+    results = builder.measure("MPP", stabilizers)
+    for qubit, result in zip([*ancillas[::2], *ancillas[1::2]], results, strict=True):
+        builder.detector_at(qubit, result, _IDEAL_CHECK)
     builder.gate("TPP_DAG", [product("Z", code.qubits)])
     builder.observable(0, builder.measure("MPP", [product("X", code.qubits)]))
