@@ -97,7 +97,10 @@ def cultivation(args: Any) -> Iterator[Row]:
     ours = rate_of(isolated(own_runs.rows, text=text, seconds=3 * args.seconds))
     against = "Stim on pure_surface_d7"
     yield "msc_d3 with loss, rows", ours, against, stim, harness.ratio(ours, stim), ">= 0.7"
-    for name, circuit, target in (("heralded", with_heralds(text), ">= 1"), ("unheralded", text, "")):
+    for name, circuit, target in (
+        ("heralded", with_heralds(text), ">= 1"),
+        ("unheralded", text, ""),
+    ):
         job = {"text": circuit, "seconds": 3 * args.seconds, "method": "auto"}
         ours = rate_of(isolated(own_runs.counts, **job))
         work = f"msc_d3 with {name} loss, postselected counts"
@@ -110,7 +113,9 @@ def agreement(args: Any) -> Iterator[Row]:
         if peer := harness.find_peer(name, args.peer_python):
             texts = [random_circuit(name, seed) for seed in range(_CIRCUITS)]
             shots = _SHOTS * (1 if name == "qdk" else 10)
-            found = isolated(loss_peers.records, python=peer.python, name=name, texts=texts, shots=shots)
+            found = isolated(
+                loss_peers.records, python=peer.python, name=name, texts=texts, shots=shots
+            )
             if name == "bloqade-ppvm":
                 texts = [re.sub(r"(?m)^(M?R) ", r"\1[no_reload] ", text) for text in texts]
             worst = rate_of(found, "records") and max(map(sigmas_apart, texts, found["records"]))
@@ -123,7 +128,13 @@ def random_circuit(peer: str, seed: int) -> str:
     rng, lines = random.Random(seed), []
     for _ in range(40):
         a, b = rng.sample(range(3), 2)
-        steps = [f"H {a}", f"S {a}" if seed % 2 else f"H {a}", f"X {a}", f"CX {a} {b}", f"CZ {a} {b}"]
+        steps = [
+            f"H {a}",
+            f"S {a}" if seed % 2 else f"H {a}",
+            f"X {a}",
+            f"CX {a} {b}",
+            f"CZ {a} {b}",
+        ]
         steps += [f"CX {b} {a}", f"X_ERROR(0.05) {a}", f"{rng.choice(['M', 'M', 'MR', 'R'])} {a}"]
         if peer == loss_peers.LEAKAGE_PEER:
             steps += [f"LEAKAGE(0.2) {a}", f"RL {a}", f"HERALD_LEAKAGE_EVENT(0.2) {a}"]

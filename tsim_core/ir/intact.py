@@ -17,7 +17,8 @@ def intact(circuit: stim.Circuit, *, trusts_heralds: bool = False) -> stim.Circu
     """The circuit without loss and leakage. Each instruction keeps its position.
 
     An IF that reads only heralds which are never wrong is replaced by the body that it takes.
-    With `trusts_heralds`, so is one that reads any heralds, which is an approximation.
+    With `trusts_heralds`, so is one that reads any heralds, which is an approximation, and
+    positions are not kept.
     """
     return _Rewriter(trusts_heralds).run(circuit)
 
@@ -89,7 +90,7 @@ class _Rewriter:
 
     def _placeholder(self, bits: list[bool], error: float = 0.0) -> stim.CircuitInstruction:
         """Its tag is its own, since Stim would join equal neighbours."""
-        tag = f"intact {next(self._numbers)}"
+        tag = "" if self._trusts_heralds else f"intact {next(self._numbers)}"
         if not bits:
             return stim.CircuitInstruction("I_ERROR", tag=tag)
         return stim.CircuitInstruction("MPAD", list(map(int, bits)), [error] * (error > 0), tag=tag)

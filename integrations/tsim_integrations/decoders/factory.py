@@ -12,6 +12,7 @@ import stim
 
 from tsim_core.counting.decoder import Decoder
 from tsim_core.counting.gaps import LARGEST_GAP
+from tsim_core.ir.features import removes_qubits
 from tsim_core.support.arrays import Bits
 from tsim_core.support.errors import TsimWarning
 from tsim_core.support.optional import require
@@ -29,7 +30,7 @@ from tsim_integrations.decoders.model import (
     model_of,
     probability_of,
 )
-from tsim_integrations.decoders.names import CORRELATED, MATCHING, checked_decoder
+from tsim_integrations.decoders.names import CORRELATED, HERALDED, MATCHING, checked_decoder
 from tsim_integrations.decoders.suitability import (
     UnsuitableError,
     doubt_about_edges,
@@ -81,11 +82,16 @@ def decoder_factory(
         model: The user's own error model.
     """
     decoder = _by_name_if_known(checked_decoder(decoder))
-    if max_gap is not None and decoder not in ("auto", MATCHING):
+    if max_gap is not None and decoder not in ("auto", MATCHING, HERALDED):
         raise ValueError(
             f"min_gap needs the complementary gap, which the decoder '{MATCHING}' gives and "
             f"{_name_of(decoder)} does not."
         )
+    if decoder in ("auto", HERALDED) and (
+        factory := _heralded(circuit, postselected, max_gap, model, decoder == HERALDED)
+    ):
+        factory.warn_if_unsuited()
+        return factory
     if model is None:
         model = error_model_of(circuit, split=decoder not in ("chromobius", *_GENERAL))
     found = model.num_detectors, model.num_observables
@@ -102,6 +108,39 @@ def decoder_factory(
         ) from None
     factory.warn_if_unsuited()
     return factory
+
+
+def _heralded(
+    circuit: stim.Circuit,
+    postselected: Bits,
+    max_gap: float | None,
+    given: stim.DetectorErrorModel | None,
+    is_named: bool,
+) -> Factory | None:
+    """Unless it is named, only where it suits and the detectors show a loss or a leak."""
+    if not (is_named or removes_qubits(circuit)):
+        return None
+    from tsim_integrations.decoders.heralded import HeraldedMatching, heralded_graph
+    from tsim_integrations.decoders.heralds import Heralds
+
+    heralds, obstacle = Heralds(circuit), ""
+    if not heralds.detectors:
+        obstacle = (
+            "the circuit shows no herald. After a LOSS or LEAKAGE, write HERALD_LOSS or "
+            "HERALD_LEAKAGE_EVENT, and give each result a DETECTOR of its own"
+        )
+    elif given is not None and not given.approx_equals(error_model_of(circuit), atol=1e-5):
+        obstacle = "it takes its weights from the circuit, and not from the task's error model"
+    if obstacle and is_named:
+        raise ValueError(f"The decoder {HERALDED} cannot be used: {obstacle}.")
+    if obstacle:
+        return None
+    model = Model(error_model_of(heralds.background()), postselected)
+    edges, doubt = _best_edges(model)
+    if doubt and not is_named:
+        return None
+    graph = heralded_graph(heralds, edges.weights, (model.detectors, model.observables), max_gap)
+    return Factory(HERALDED, partial(HeraldedMatching, graph), doubt)
 
 
 def _by_name_if_known(decoder: Any) -> Any:

@@ -61,21 +61,17 @@ class Graph:
 
     def to_pymatching(self) -> Any:
         """Of parallel edges the lightest counts. Edges with no node are left out."""
-        import pymatching
+        return matching_of(*self.matrices())
 
+    def matrices(self) -> tuple[Any, Any, Floats]:
+        """The nodes, flips and weights of the edges that have a node, and then of the ways out."""
         graph = self.only(self.ends[:, 0] != BOUNDARY)._with_ways_out()
         edges, sides = np.nonzero(graph.ends != BOUNDARY)
         checks = sparse.csc_matrix(
             (np.ones(len(edges), np.uint8), (graph.ends[edges, sides], edges)),
             (graph.nodes, len(graph.weights)),
         )
-        return pymatching.Matching.from_check_matrix(
-            checks,
-            weights=graph.weights,
-            faults_matrix=sparse.csc_matrix(graph.flips.T.astype(np.uint8)),
-            merge_strategy="smallest-weight",
-            use_virtual_boundary_node=True,
-        )
+        return checks, sparse.csc_matrix(graph.flips.T.astype(np.uint8)), graph.weights
 
     def _with_ways_out(self) -> "Graph":
         """One edge to the boundary for each region with none, so that any syndrome has a matching.
@@ -87,3 +83,15 @@ class Graph:
         closed = firsts[~np.isin(labels, regions[self.ends[self.ends[:, 1] == BOUNDARY, 0]])]
         ends = np.stack([closed, np.full_like(closed, BOUNDARY)], axis=1)
         return self.with_edges(ends, np.abs(self.weights).max(initial=1.0))
+
+
+def matching_of(checks: Any, flips: Any, weights: Floats) -> Any:
+    import pymatching
+
+    return pymatching.Matching.from_check_matrix(
+        checks,
+        weights=weights,
+        faults_matrix=flips,
+        merge_strategy="smallest-weight",
+        use_virtual_boundary_node=True,
+    )

@@ -3,7 +3,8 @@
 from typing import Any
 
 MATCHING, CORRELATED = "pymatching", "pymatching-correlated"
-NAMES = ("auto", MATCHING, CORRELATED, "chromobius", "tesseract", "bposd", "relay-bp")
+HERALDED = "pymatching-heralded"
+NAMES = ("auto", MATCHING, CORRELATED, HERALDED, "chromobius", "tesseract", "bposd", "relay-bp")
 
 
 def checked_decoder(decoder: Any) -> Any:

@@ -17,6 +17,7 @@ from tsim_core.sampling.lossy.departures import DepartedShots, DepartureFaults, 
 from tsim_core.sampling.lossy.fates import DISCARDED, OPEN, fates
 from tsim_core.sampling.masked.program import masked_program
 from tsim_core.sampling.masked.sampler import MaskedShots
+from tsim_core.sampling.reference import Noiseless
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support.arrays import Bits, Indices
 
@@ -67,11 +68,9 @@ class LossySampler(ShotSampler):
                 super()._compile(self._outputs)
                 self._is_deferred = False
 
-    def reference(self) -> Bits:
-        return self._noiseless.reference()
-
-    def noiseless_row(self) -> Bits:
-        return self._noiseless.noiseless_row()
+    @cached_property
+    def noiseless(self) -> Noiseless:
+        return self._noiseless.noiseless
 
     @property
     def lossy(self) -> "LossySampler":
