@@ -14,13 +14,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import stim
+
+import tsim
 from benchmarks import harness, loss_peers, own_runs
 from benchmarks.harness import Result, isolated
 
 P = 0.001
 MSC_D3 = "msc_d3_inject_cultivate_p1e-3"
 SIZES = ((5, 5), (11, 11))
-LOOK_BACK = re.compile(r"rec\[-(\d+)\]")
 _CIRCUITS, _SHOTS, _MOST_SIGMAS = 12, 3000, 5.5
 
 Row = tuple[str, float | None, str, float | None, float | None, str]
@@ -31,29 +34,16 @@ def after_pairs(text: str, channel: str) -> str:
     return re.sub(r"(?m)^(\s*)(C[XYZ]) ([\d ]+)$", rf"\1\2 \3\n\1{channel}({P}) \3", text)
 
 
-def memory(channel: str, distance: int, rounds: int) -> str:
-    return after_pairs(harness.surface_code(distance, rounds, P), channel)
-
-
-def with_heralds(text: str) -> str:
-    """A herald of loss with its own detector before each measurement, in text without loops."""
-    lines, places, recorded = [], [], 0  # the place of each old result in the new record
-    for line in text.splitlines():
-        lines.append(LOOK_BACK.sub(lambda k, n=recorded: f"rec[{places[-int(k[1])] - n}]", line))
-        if found := re.fullmatch(r"M[A-Z]*(?:\(.*\))? (.*)", line):
-            qubits = list(dict.fromkeys(re.findall(r"\d+", found[1])))
-            detectors = [f"DETECTOR rec[-{k + 1}]" for k in range(len(qubits))]
-            lines[-1:-1] = [f"HERALD_LOSS {' '.join(qubits)}", *detectors]
-            first, recorded = recorded + len(qubits), recorded + len(qubits) + len(found[1].split())
-            places += range(first, recorded)
-    return "\n".join(lines)
+def memory(channel: str, distance: int, rounds: int, flat: bool = False) -> str:
+    circuit = stim.Circuit(harness.surface_code(distance, rounds, P))
+    return after_pairs(str(circuit.flattened() if flat else circuit), channel)
 
 
 def beside_peers(channel: str, names: list[str], target: int, args: Any) -> Iterator[Row]:
     """The peers of loss give only measurements, so Tsim is timed on those."""
     peers = {name: peer for name in names if (peer := harness.find_peer(name, args.peer_python))}
     for distance, rounds in SIZES:
-        text = memory(channel, distance, rounds)
+        text = memory(channel, distance, rounds, flat=True)  # qec-loss reads no REPEAT
         job = {"text": text, "seconds": args.seconds, "detectors": channel == "LEAKAGE"}
         ours = rate_of(isolated(own_runs.rows, **job))
         work = f"{channel.lower()}, d={distance}, {rounds} rounds"
@@ -93,12 +83,13 @@ def cultivation(args: Any) -> Iterator[Row]:
     if not paths:
         harness.progress(f"There is no {MSC_D3}.stim in FOLDER, so cultivation is left out.")
         return
-    text, stim = after_pairs(paths[0].read_text("utf-8"), "LOSS"), harness.stim_yardstick(1.5)
+    text, unit = after_pairs(paths[0].read_text("utf-8"), "LOSS"), harness.stim_yardstick(1.5)
     ours = rate_of(isolated(own_runs.rows, text=text, seconds=3 * args.seconds))
+    heralded = str(tsim.Circuit(text).with_noise("heralds=1"))
     against = "Stim on pure_surface_d7"
-    yield "msc_d3 with loss, rows", ours, against, stim, harness.ratio(ours, stim), ">= 0.7"
+    yield "msc_d3 with loss, rows", ours, against, unit, harness.ratio(ours, unit), ">= 0.7"
     for name, circuit, target in (
-        ("heralded", with_heralds(text), ">= 1"),
+        ("heralded", heralded, ">= 1"),
         ("unheralded", text, ""),
     ):
         job = {"text": circuit, "seconds": 3 * args.seconds, "method": "auto"}
@@ -108,7 +99,7 @@ def cultivation(args: Any) -> Iterator[Row]:
 
 
 def agreement(args: Any) -> Iterator[Row]:
-    """The largest difference in the mean of any parity of up to three results, in standard errors."""
+    """The largest difference in the mean of a parity of up to three results, in standard errors."""
     for name in ("qdk", "bloqade-ppvm", loss_peers.LEAKAGE_PEER):
         if peer := harness.find_peer(name, args.peer_python):
             texts = [random_circuit(name, seed) for seed in range(_CIRCUITS)]
@@ -124,7 +115,11 @@ def agreement(args: Any) -> Iterator[Row]:
 
 
 def random_circuit(peer: str, seed: int) -> str:
-    """Three qubits under what the peer can run."""
+    """Three qubits, under those instructions on whose meaning the peer and Tsim agree.
+
+    QDK's M reloads a lost qubit and its SWAP moves the loss. deltakit-stim repeats its result
+    when a leaked qubit is measured twice in a row.
+    """
     rng, lines = random.Random(seed), []
     for _ in range(40):
         a, b = rng.sample(range(3), 2)
@@ -135,22 +130,19 @@ def random_circuit(peer: str, seed: int) -> str:
             f"CX {a} {b}",
             f"CZ {a} {b}",
         ]
-        steps += [f"CX {b} {a}", f"X_ERROR(0.05) {a}", f"{rng.choice(['M', 'M', 'MR', 'R'])} {a}"]
+        steps += [f"CX {b} {a}", f"X_ERROR(0.05) {a}", f"{rng.choice(['MR', 'R'])} {a}"]
+        steps += [f"M {a}"] * (peer == "bloqade-ppvm")
         if peer == loss_peers.LEAKAGE_PEER:
             steps += [f"LEAKAGE(0.2) {a}", f"RL {a}", f"HERALD_LEAKAGE_EVENT(0.2) {a}"]
         else:
             steps += [f"LOSS(0.2) {a}"]
         if peer == "qdk":
-            steps += [f"HERALD_LOSS {a}", f"DEPOLARIZE2(0.2) {a} {b}", f"SWAP {a} {b}"]
+            steps += [f"HERALD_LOSS {a}", f"DEPOLARIZE2(0.2) {a} {b}"]
         lines.append(rng.choice(steps))
     return "\n".join([*lines, "M 0 1 2"])
 
 
 def sigmas_apart(text: str, records: list[str]) -> float:
-    import numpy as np
-
-    import tsim
-
     theirs = np.array([[bit == "1" for bit in row] for row in records])
     ours = tsim.Circuit(text).compile_sampler(seed=1).sample(10 * len(theirs))
     means = []

@@ -3,9 +3,10 @@
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from benchmarks.harness import Result, shots_per_second
+from benchmarks.harness import Result, shots_per_second, timed
 
 LOSS_PEERS = ("qec-loss", "bloqade-ppvm", "qdk", "clifft")
 LEAKAGE_PEER = "deltakit-stim"
@@ -44,9 +45,16 @@ def drawer(name: str, text: str, detectors: bool = False) -> Callable[[int], Any
 
 
 def rate(name: str, text: str, seconds: float, detectors: bool) -> Result:
+    """Some peers compile in each call, so the time of a call for one shot is not counted."""
     draw = drawer(name, text, detectors)
     draw(1)
-    return {"rate": shots_per_second(draw, seconds)}
+    if name == LEAKAGE_PEER:
+        return {"rate": shots_per_second(draw, seconds)}
+    shots, overhead = 1, timed(partial(draw, 1))[1]
+    while True:
+        shots *= 4
+        if (taken := timed(partial(draw, shots))[1] - overhead) > max(seconds, overhead) / 2:
+            return {"rate": (shots - 1) / taken}
 
 
 def records(name: str, texts: list[str], shots: int) -> Result:

@@ -13,6 +13,7 @@ from tsim_core.ir.branches import Entry, branch_of
 from tsim_core.ir.controlled import expand_group
 from tsim_core.ir.extensions import extension_name, extension_of
 from tsim_core.ir.features import features
+from tsim_core.ir.heralding import with_heralds
 from tsim_core.ir.layers import NOISELESS_TAG, Kind, kind_of, qubits_of, schedule
 from tsim_core.ir.noise_writer import StretchWriter
 from tsim_core.ir.rewriting import rewritten
@@ -47,6 +48,9 @@ class NoiseModel:
             other qubits and not it.
         loss: The probability that a qubit is lost after each gate that it shares with others.
         leakage: The probability that a qubit leaks after each such gate.
+        heralds: Whether to add a herald of loss or leakage, with a detector of its own, before
+            a qubit that may have left is measured or reset. They renumber results and detectors.
+        herald_error: The probability that such a herald is wrong about loss, or misses a leak.
         t1: The time in which state 1 decays by a factor of e. Every qubit is damped in every layer.
         t2: The same for coherence, at most twice `t1`. None means no dephasing besides damping's.
         gate_time: How long a layer of gates takes, in the unit of `t1` and `t2`.
@@ -67,6 +71,8 @@ class NoiseModel:
     waiting: float = 0.0
     loss: float = 0.0
     leakage: float = 0.0
+    heralds: bool = False
+    herald_error: float = 0.0
     t1: float = math.inf
     t2: float | None = None
     gate_time: float = 1.0
@@ -75,9 +81,17 @@ class NoiseModel:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if not (field.name == "t2" and value is None):
+            if field.name == "heralds":
+                if value not in (0, 1):
+                    raise ValueError(
+                        f"heralds must be True or False, or 1 or 0, but got {value!r}."
+                    )
+                object.__setattr__(self, "heralds", bool(value))
+            elif not (field.name == "t2" and value is None):
                 check = _time if field.name in _TIMES else probability
                 object.__setattr__(self, field.name, check(value, field.name))
+        if self.herald_error and not self.heralds:
+            raise ValueError("herald_error needs heralds=True, which is heralds=1 in text.")
         if self.t2 is not None and self.t2 > 2 * self.t1:
             raise ValueError(f"t2 can be at most twice t1, {2 * self.t1:g}, but got {self.t2:g}.")
 
@@ -152,7 +166,7 @@ def read_model(model: str | NoiseModel) -> NoiseModel:
         raise ValueError(
             f"{model!r} is not a noise model. Its fields are {', '.join(names)}, each given once."
         )
-    return replace(build(p), **settings)
+    return replace(build(p), **settings)  # type: ignore[arg-type]
 
 
 def with_noise(circuit: stim.Circuit, model: str | NoiseModel) -> stim.Circuit:
@@ -189,7 +203,7 @@ def with_noise(circuit: stim.Circuit, model: str | NoiseModel) -> stim.Circuit:
         else:
             stack.pop()
             if not stack:
-                return noisy
+                return with_heralds(noisy, model.herald_error) if model.heralds else noisy
             stack[-1][1].append(stim.CircuitRepeatBlock(repeats, noisy, tag=tag))
 
 
