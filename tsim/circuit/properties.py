@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import stim
 
 from tsim.wrappers.held_ir import CircuitBase
@@ -9,8 +10,11 @@ from tsim.wrappers.instructions import circuit_ir
 from tsim_core.ir.clifford import first_non_clifford
 from tsim_core.ir.controlled import expand_gates
 from tsim_core.ir.extensions import extension_of
+from tsim_core.ir.limits import check_size
 from tsim_core.ir.rotations import rotation_angles
 from tsim_core.ir.tags import gate_of, is_clifford_angle
+from tsim_core.ir.timelines import Timelines
+from tsim_core.support.arrays import Bits
 from tsim_core.support.memory import require_memory
 from tsim_frontends.stim_text.building import circuit_of
 
@@ -70,6 +74,21 @@ class PropertyMethods(CircuitBase):
         10
         """
         return _count_rotations(expand_gates(self._ir))
+
+    def herald_mask(self) -> Bits:
+        """One Boolean a detector: whether it holds only heralds of loss or leakage.
+
+        As a `postselection_mask`, it discards the shots in which one of them fires.
+
+        >>> import tsim
+        >>> circuit = tsim.Circuit("CZ 0 1\\nM 0\\nDETECTOR rec[-1]")
+        >>> circuit.with_noise("loss=0.01,heralds=1").herald_mask().tolist()
+        [True, False, True]
+        """
+        check_size(self._ir)
+        timelines = Timelines(self._ir)
+        heralds = {herald.record for herald in timelines.heralds}
+        return np.array([bool(each) and each <= heralds for each in timelines.detectors], np.bool_)
 
     def get_detector_coordinates(
         self, only: Iterable[int | stim.DemTarget] | int | None = None

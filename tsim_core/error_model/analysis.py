@@ -11,8 +11,9 @@ from tsim_core.error_model.folding import stims_model
 from tsim_core.error_model.twirling import count_small_rotations, part_small_rotations, twirl
 from tsim_core.ir.branches import entries
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
-from tsim_core.ir.features import beyond_stim
+from tsim_core.ir.features import beyond_stim, features
 from tsim_core.ir.ideal_angles import SMALL_ANGLE, flip_probability
+from tsim_core.ir.pauli_stand_in import HARDWARE_NOISE, pauli_stand_in
 from tsim_core.ir.rewriting import flattened, rewritten
 from tsim_core.support.errors import TooLargeError
 
@@ -40,6 +41,10 @@ def detector_error_model(circuit: stim.Circuit, **stim_flags: Any) -> stim.Detec
     >>> round(detector_error_model(circuit)[0].args_copy()[0], 12)
     0.125
     """
+    if not HARDWARE_NOISE.isdisjoint(features(circuit)):
+        circuit = pauli_stand_in(circuit)
+        disjoint = stim_flags.get("approximate_disjoint_errors") or True
+        stim_flags |= {"approximate_disjoint_errors": disjoint}
     if first_non_clifford(circuit) is None:
         return _clifford_model(expand_clifford_rotations(circuit), Flags(**stim_flags))
     flags = Flags(**stim_flags)
