@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 os.environ.setdefault("QDK_PYTHON_TELEMETRY", "none")
@@ -14,3 +15,11 @@ def corpus():
     if not folder:
         pytest.skip("TSIM_CORPUS is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def past_the_first_run():
+    """A machine's first run says that it compiles, which tests of messages do not expect."""
+    from tsim_core.support.alias import alias_table
+
+    alias_table(np.ones(3))

@@ -9,7 +9,7 @@ from tsim_core.compiler.plan import Columns
 from tsim_core.support.arrays import Indices, Words
 from tsim_core.support.bits import ONE, ZERO, Word, lowest_bit
 from tsim_core.support.hash_table import VACANT, absorb, home_slot, new_slots, slot_finder
-from tsim_core.support.jit import inline, kernel
+from tsim_core.support.jit import inline, lean_kernel
 from tsim_core.support.memory import require_memory
 
 EMPTY = 0  # the index of the empty column in the result of `multiply`
@@ -127,7 +127,7 @@ def multiply(
         entries *= 4
 
 
-@kernel
+@lean_kernel
 def _multiply(
     selections: Columns,
     source: Columns,

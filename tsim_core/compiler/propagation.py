@@ -18,7 +18,7 @@ from tsim_core.compiler.signals import Conditions
 from tsim_core.ir import operations as op
 from tsim_core.support.arrays import Floats, Indices, Words
 from tsim_core.support.bits import ZERO, bit
-from tsim_core.support.jit import inline, kernel
+from tsim_core.support.jit import inline, lean_kernel
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def _trace(
         entries *= 3
 
 
-@kernel
+@lean_kernel
 def _pull_back(
     stream: NDArray[np.int32],
     first_output: int,

@@ -11,7 +11,7 @@ from tsim_core.sampling.draws import decision_mask, fill_draws
 from tsim_core.sampling.memo import Memo, Place, look_up
 from tsim_core.support.arrays import Floats, Indices, Words
 from tsim_core.support.bits import ONE, Word, lowest_bit
-from tsim_core.support.jit import kernel
+from tsim_core.support.jit import lean_kernel
 
 # Draws in one call of an engine. A slow one gets many shots, so that they can share work.
 _CACHED_DRAWS = 1 << 17
@@ -96,7 +96,7 @@ class Resolver:
         self._tried = self._missed = 0
 
 
-@kernel
+@lean_kernel
 def _gather(
     frames: Words, shots: Indices, place: Place, seed: Word, first: int, keys: Words, draws: Floats
 ) -> None:
@@ -106,7 +106,7 @@ def _gather(
         fill_draws(draws[row], seed, first + shot)
 
 
-@kernel
+@lean_kernel
 def _settle(
     frames: Words,
     shots: Indices,

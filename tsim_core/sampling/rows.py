@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from tsim_core.support import simd
 from tsim_core.support.arrays import Words
 from tsim_core.support.bits import ONE, Word
-from tsim_core.support.jit import inline, kernel
+from tsim_core.support.jit import inline, lean_kernel
 
 Bytes = NDArray[np.uint8]
 
@@ -35,14 +35,14 @@ def _word_from(frames: Words, shot: int, position: int) -> Word:
     return frames[shot, word] >> shift | following << ONE << (np.uint64(63) - shift)
 
 
-@kernel
+@lean_kernel
 def _shift_down(frames: Words, start: int, shifted: Words) -> None:
     for word in range(shifted.shape[1]):
         for shot in range(len(frames)):
             shifted[shot, word] = _word_from(frames, shot, start + 64 * word)
 
 
-@kernel
+@lean_kernel
 def _write_packed(frames: Bytes, last_mask: int, rows: Bytes) -> None:
     size, stride = rows.shape[1], frames.shape[1]
     # A whole vector spills into the rows that follow, which are written next. The last few rows
@@ -65,7 +65,7 @@ def _write_packed(frames: Bytes, last_mask: int, rows: Bytes) -> None:
         rows[shot, size - 1] &= last_mask
 
 
-@kernel
+@lean_kernel
 def _write_unpacked(frames: Bytes, spread: Bytes, rows: Bytes) -> None:
     size = rows.shape[1]
     quick = max(0, len(rows) - (7 + size - 1) // size)

@@ -7,7 +7,7 @@ import numpy as np
 from tsim_core.support import simd
 from tsim_core.support.arrays import Floats, Indices, Words
 from tsim_core.support.bits import Word
-from tsim_core.support.jit import inline, kernel
+from tsim_core.support.jit import inline, lean_kernel
 from tsim_core.support.rng import Stream, uniform
 
 # `pick` uses the low 52 bits of its word. The top 12 are free for the caller.
@@ -34,7 +34,7 @@ def alias_table(weights: Floats) -> AliasTable:
     return AliasTable(entries, scaled - coarse)
 
 
-@kernel
+@lean_kernel
 def _pair_up(shares: Floats, aliases: Indices, light: Indices, heavy: Indices) -> None:
     """Top up each light bucket from a heavy one. What rounding leaves goes to the heaviest."""
     donor = 0

@@ -1,5 +1,7 @@
 """Compiling kernels with Numba: one decorator, one cache, and a notice when it takes time."""
 
+import contextlib
+import multiprocessing
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -7,17 +9,31 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from tsim_core.support.kernel_cache import KernelCache
+from tsim_core.support.kernel_cache import KernelCache, is_empty
+from tsim_core.support.pipelines import KernelPipeline, LeanPipeline, SubroutinePipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_NOTICE = "tsim: compiling kernels for this machine; later runs skip this."
 
-def kernel(function: Function) -> Function:
+
+def kernel(function: Function, lean: bool = False) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = numba.njit(  # type: ignore[call-overload]
+        nogil=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        pipeline_class=LeanPipeline if lean else KernelPipeline,
+        _nrt=not lean,
+    )(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` whose loops are compiled as written. It neither allocates nor returns an array."""
+    return kernel(function, lean=True)
 
 
 def subroutine(function: Function, forceinline: bool = False) -> Function:
@@ -28,6 +44,7 @@ def subroutine(function: Function, forceinline: bool = False) -> Function:
         error_model="numpy",
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
+        pipeline_class=SubroutinePipeline,
         _nrt=False,
     )
     compiled = compiler(function)
@@ -46,15 +63,20 @@ def inline(function: Function) -> Function:
 
 
 class _CompileNotice(event.Listener):
+    """A terminal is told whenever kernels compile, and a log only on the machine's first run."""
+
     shown = False
 
     def on_start(self, event: event.Event) -> None:
-        ours = event.data["dispatcher"].py_func.__module__.startswith("tsim_core")
-        if ours and not self.shown and sys.stderr is not None and sys.stderr.isatty():
-            self.shown = True
-            print(
-                "tsim: compiling kernels for this machine; later runs skip this.", file=sys.stderr
-            )
+        dispatcher = event.data["dispatcher"]
+        if self.shown or not dispatcher.py_func.__module__.startswith("tsim_core"):
+            return
+        self.shown = True
+        if sys.stderr is None or multiprocessing.parent_process():
+            return
+        if sys.stderr.isatty() or is_empty(dispatcher.targetctx.codegen()):
+            with contextlib.suppress(OSError):
+                print(_NOTICE, file=sys.stderr, flush=True)
 
     def on_end(self, event: event.Event) -> None:
         pass

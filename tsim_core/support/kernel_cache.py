@@ -58,15 +58,24 @@ class KernelCache(caching.NullCache):
                 break
 
     def _paths(self, sig: Any, codegen: Any) -> list[Path]:
-        """Where the kernel may be, in order of preference. The install may be read-only."""
         name = f"{self._name}-{_digest(self._place, self._sources, str(sig))}"
-        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        roots = (os.environ.get("NUMBA_CACHE_DIR"), home, _PACKAGE / "__pycache__")
-        folder = _machine_folder(codegen.magic_tuple())
-        # A folder that was asked for is the only one read, so that an empty one starts afresh.
-        if roots[0] and _is_writable(Path(roots[0], "tsim", folder)):
-            return [Path(roots[0], "tsim", folder, name)]
-        return [Path(root, "tsim", folder, name) for root in roots if root]
+        return [folder / name for folder in _folders(codegen)]
+
+
+def is_empty(codegen: Any) -> bool:
+    """Whether no kernel has been stored for this machine."""
+    return not any(next(folder.glob("*"), None) for folder in _folders(codegen))
+
+
+def _folders(codegen: Any) -> list[Path]:
+    """Where kernels may be, in order of preference. The install may be read-only."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    roots = (os.environ.get("NUMBA_CACHE_DIR"), home, _PACKAGE / "__pycache__")
+    folder = _machine_folder(codegen.magic_tuple())
+    # A folder that was asked for is the only one read, so that an empty one starts afresh.
+    if roots[0] and _is_writable(Path(roots[0], "tsim", folder)):
+        return [Path(roots[0], "tsim", folder)]
+    return [Path(root, "tsim", folder) for root in roots if root]
 
 
 def source_digest(path: Path) -> str:

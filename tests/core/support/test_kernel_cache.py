@@ -76,3 +76,15 @@ def test_a_kernel_is_compiled_again_whenever_its_file_cannot_be_trusted(install)
     assert probe(install) == "22 compiled"
     assert probe(install, NUMBA_CPU_NAME="generic") == "22 compiled"
     assert len(list(install.parent.glob("cache/tsim/*"))) == 2
+
+
+def test_the_first_run_on_a_machine_says_that_it_compiles(tmp_path):
+    program = "import numpy, tsim_core.support.alias as a; a.alias_table(numpy.ones(3))"
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
+    first, second = (
+        subprocess.run(
+            [sys.executable, "-c", program], env=settings, capture_output=True, text=True
+        )
+        for _ in range(2)
+    )
+    assert "compiling" in first.stderr and (second.stderr, second.returncode) == ("", 0)

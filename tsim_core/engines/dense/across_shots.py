@@ -8,11 +8,11 @@ from tsim_core.engines.dense.steps import COIN, LAYER, TURN
 from tsim_core.engines.dense.workspace import Batch, Workspace
 from tsim_core.support.arrays import Indices, Words
 from tsim_core.support.bits import ONE, lowest_bit
-from tsim_core.support.jit import inline, kernel
+from tsim_core.support.jit import inline, lean_kernel
 from tsim_core.support.simd import LANES, inverse_root, load, select, splat, store
 
 
-@kernel
+@lean_kernel
 def walk_across_shots(program: Program, shots: Indices, batch: Batch, space: Workspace) -> None:
     state, halves = space.states[0], space.states[1]
     scratch, controls, terms = space.scratch, space.controls, program.terms

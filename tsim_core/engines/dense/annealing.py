@@ -12,7 +12,7 @@ import numpy as np
 
 from tsim_core.support.arrays import Floats, Indices, Words
 from tsim_core.support.bits import ONE, ZERO
-from tsim_core.support.jit import inline, kernel, subroutine
+from tsim_core.support.jit import inline, lean_kernel, subroutine
 from tsim_core.support.rng import next_word, open_stream, to_unit
 
 DEPENDENT = -1
@@ -71,7 +71,7 @@ def _swap(layout: Layout, place: int) -> float:
     return new - old
 
 
-@kernel
+@lean_kernel
 def anneal(layout: Layout, temperatures: Floats, seed: Words) -> None:
     """One sweep at each temperature, which is in units of the mean cost of a turn."""
     order, count = layout.order, len(layout.order)

@@ -7,7 +7,7 @@ import numpy as np
 from tsim_core.engines.dense.program import Program
 from tsim_core.support.arrays import Indices, Words
 from tsim_core.support.bits import ONE, bit, lowest_bit
-from tsim_core.support.jit import kernel
+from tsim_core.support.jit import lean_kernel
 
 
 class KeyOrder(NamedTuple):
@@ -47,7 +47,7 @@ def sort_by_key(order: KeyOrder, keys: Words, shots: Indices) -> tuple[Words, In
     return ranked, np.concatenate([shots[~has_faults], faulty])
 
 
-@kernel
+@lean_kernel
 def _rank_keys(keys: Words, ranks: Indices, ranked: Words) -> None:
     for shot in range(len(keys)):
         for word in range(keys.shape[1]):

@@ -8,8 +8,8 @@ from tsim_core.engines.dense.program import Program
 from tsim_core.engines.dense.steps import BLOCK
 from tsim_core.engines.dense.tiling import LONGEST_RUN, TILE_BLOCKS
 from tsim_core.support.arrays import Floats
-from tsim_core.support.jit import inline, kernel, subroutine
-from tsim_core.support.simd import LANE_QUBITS, LANES, load, prefetch, select, store, swap
+from tsim_core.support.jit import inline, lean_kernel, subroutine
+from tsim_core.support.simd import LANE_QUBITS, LANES, load, prefetch, select, splat, store, swap
 
 _ANGLES = turning.SCRATCH  # of each turn of a tiled run
 _TILE = _ANGLES + BLOCK * LONGEST_RUN
@@ -52,7 +52,7 @@ def turn_tiles(
         corner = following
 
 
-@kernel
+@lean_kernel
 def turn_some_tiles(
     state: Floats,
     program: Program,
@@ -67,8 +67,10 @@ def turn_some_tiles(
 @inline
 def exchange(state: Floats, step: Step) -> None:
     half, lane_x = LANES * step["blocks"], step["lane_x"]
-    is_one = 0xAA if lane_x == 1 else 0xCC if lane_x == 2 else 0xF0
+    # Products with 0 and 1, because a selection becomes a masked store, which AVX2 does slowly.
+    one = select(0xAA if lane_x == 1 else 0xCC if lane_x == 2 else 0xF0, splat(1.0), splat(0.0))
+    zero = splat(1.0) - one
     for at in range(0, half, LANES):
         lower, upper = load(state, at), load(state, at + half)
-        store(state, at, select(is_one, swap(upper, lane_x), lower))
-        store(state, at + half, select(is_one, upper, swap(lower, lane_x)))
+        store(state, at, one * swap(upper, lane_x) + zero * lower)
+        store(state, at + half, one * upper + zero * swap(lower, lane_x))

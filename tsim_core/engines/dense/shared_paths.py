@@ -13,7 +13,7 @@ from tsim_core.engines.dense.steps import BLOCK, COIN, EXCHANGE, LAYER, TILED, T
 from tsim_core.engines.dense.workspace import Batch, Workspace
 from tsim_core.support.arrays import Floats, Indices, Words
 from tsim_core.support.bits import ONE, ZERO, bit, highest_bit, lowest_bit
-from tsim_core.support.jit import inline, kernel, subroutine
+from tsim_core.support.jit import inline, lean_kernel, subroutine
 from tsim_core.support.simd import ALL_LANES, LANES
 
 # In place of a position in the stack of saved states. The first state buffer is -1.
@@ -52,7 +52,7 @@ def add_root(tree: Tree, first: int, end: int, place: int, saved: int) -> None:
     tree.sizes[0] += 1
 
 
-@kernel
+@lean_kernel
 def grow(program: Program, tree: Tree, batch: Batch, space: Workspace) -> bool:
     """Follow the branches depth first. False means that the top one waits at a tiled run.
 
