@@ -10,6 +10,7 @@ from tsim.wrappers.instructions import circuit_ir
 from tsim_core.ir.clifford import first_non_clifford
 from tsim_core.ir.controlled import expand_gates
 from tsim_core.ir.extensions import extension_of
+from tsim_core.ir.features import count_expectations
 from tsim_core.ir.limits import check_size
 from tsim_core.ir.rotations import rotation_angles
 from tsim_core.ir.tags import gate_of, is_clifford_angle
@@ -46,6 +47,16 @@ class PropertyMethods(CircuitBase):
     def num_sweep_bits(self) -> int:
         """One more than the highest sweep bit index."""
         return self._ir.num_sweep_bits
+
+    @property
+    def num_expectations(self) -> int:
+        """How many values EXP_VAL gives in each shot.
+
+        >>> import tsim
+        >>> tsim.Circuit("REPEAT 3 {\\nEXP_VAL X0*Y1 Z2\\n}").num_expectations
+        6
+        """
+        return count_expectations(self._ir)
 
     @property
     def num_ticks(self) -> int:

@@ -9,6 +9,7 @@ from tsim.cli.shot_output import (
     Destination,
     add_observable_arguments,
     add_shot_arguments,
+    count_values,
     known_shots,
     stream_shots,
 )
@@ -39,6 +40,7 @@ def run(args: argparse.Namespace) -> None:
         check_format(args.obs_out_format, known_shots(args))
         check_distinct(args.out or "-", args.obs_out)
     circuit = common.read_circuit(args)
+    values = count_values(args, circuit)
     sampler = circuit.compile_detector_sampler(**common.sampler_arguments(args))
 
     detectors, observables = [("D", circuit.num_detectors)], [("L", circuit.num_observables)]
@@ -55,11 +57,13 @@ def run(args: argparse.Namespace) -> None:
         flags |= {"use_detector_reference_sample": False, "use_observable_reference_sample": False}
 
     def draw(shots: int, sweeps: Bytes | None) -> Sequence[Bytes]:
-        rows = sampler.sample(shots, bit_packed=True, sweep_bits=sweeps, **flags)
+        rows = sampler.sample(
+            shots, bit_packed=True, sweep_bits=sweeps, expectations=values > 0, **flags
+        )
         return rows if isinstance(rows, tuple) else [rows]
 
     bits = circuit.num_detectors + circuit.num_observables
-    stream_shots(draw, args, circuit.num_sweep_bits, bits, destinations)
+    stream_shots(draw, args, circuit.num_sweep_bits, bits, destinations, values)
 
 
 def _placement(args: argparse.Namespace) -> str:

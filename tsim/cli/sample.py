@@ -1,10 +1,17 @@
 """`tsim sample`: write measurements."""
 
 import argparse
+from collections.abc import Sequence
 
 from tsim.cli import common
-from tsim.cli.shot_output import Destination, add_shot_arguments, known_shots, stream_shots
-from tsim_frontends.shots.formats import check_format
+from tsim.cli.shot_output import (
+    Destination,
+    add_shot_arguments,
+    count_values,
+    known_shots,
+    stream_shots,
+)
+from tsim_frontends.shots.formats import Bytes, check_format
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +30,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     check_format(args.out_format, known_shots(args))
     circuit = common.read_circuit(args)
+    values = count_values(args, circuit)
     sampler = circuit.compile_sampler(
         skip_reference_sample=args.skip_reference_sample, **common.sampler_arguments(args)
     )
     bits = sampler._shots.plan.num_outputs
-    stream_shots(
-        lambda shots, sweeps: [sampler.sample(shots, bit_packed=True, sweep_bits=sweeps)],
-        args,
-        circuit.num_sweep_bits,
-        bits,
-        [Destination(args.out, args.out_format, [("M", bits)])],
-    )
+
+    def draw(shots: int, sweeps: Bytes | None) -> Sequence[Bytes]:
+        rows = sampler.sample(shots, bit_packed=True, sweep_bits=sweeps, expectations=values > 0)
+        return rows if values else [rows]
+
+    destinations = [Destination(args.out, args.out_format, [("M", bits)])]
+    stream_shots(draw, args, circuit.num_sweep_bits, bits, destinations, values)

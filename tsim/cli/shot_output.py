@@ -4,9 +4,14 @@ import argparse
 import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
+from tsim.circuit import Circuit
 from tsim.cli.common import add_output_argument, atomic_output, shot_count
+from tsim_frontends.atomic_file import check_distinct
 from tsim_frontends.shots.formats import FORMATS, Bytes, Layout, ShotWriter, batch_shots, batches
 from tsim_frontends.shots.readers import read_shots
 
@@ -29,6 +34,15 @@ def add_shot_arguments(parser: argparse.ArgumentParser) -> None:
     add_format_argument(parser, "--out_format")
     parser.add_argument("--sweep", metavar="FILE", help="sweep bits: one shot for each row")
     add_format_argument(parser, "--sweep_format")
+    parser.add_argument(
+        "--expectations_out", metavar="FILE", help="write the values of EXP_VAL to this file"
+    )
+    parser.add_argument(
+        "--expectations_out_format",
+        choices=("csv", "f64"),
+        default="csv",
+        help="a line a shot, or little-endian doubles (default: csv)",
+    )
 
 
 def add_observable_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +64,17 @@ def known_shots(args: argparse.Namespace) -> int:
     return 0
 
 
+def count_values(args: argparse.Namespace, circuit: Circuit) -> int:
+    """The expectation values to write for each shot."""
+    if args.expectations_out is None:
+        return 0
+    for other in (args.out or "-", getattr(args, "obs_out", None)):
+        check_distinct(other, args.expectations_out)
+    if not circuit.num_expectations:
+        raise ValueError("--expectations_out needs a circuit with EXP_VAL, and this one has none.")
+    return circuit.num_expectations
+
+
 def _calls(
     args: argparse.Namespace, bits: int, sweep_bits: int
 ) -> Iterator[tuple[int, Bytes | None]]:
@@ -66,18 +91,36 @@ def _calls(
 
 
 def stream_shots(
-    draw: Callable[[int, Bytes | None], Sequence[Bytes]],
+    draw: Callable[[int, Bytes | None], Sequence[np.ndarray]],
     args: argparse.Namespace,
     sweep_bits: int,
     bits: int,
     destinations: Sequence[Destination],
+    values: int = 0,
 ) -> None:
-    """Write shots of `bits` outputs in batches. `draw` gives packed rows for each destination."""
+    """Write shots of `bits` outputs in batches.
+
+    `draw` gives packed rows for each destination, and then the expectation `values`, if any.
+    """
     with contextlib.ExitStack() as stack:
-        writers = [
-            ShotWriter(stack.enter_context(atomic_output(path)), format, layout)
+        writers: list[Callable[[np.ndarray], object]] = [
+            ShotWriter(stack.enter_context(atomic_output(path)), format, layout).write
             for path, format, layout in destinations
         ]
-        for size, sweeps in _calls(args, bits, sweep_bits):
-            for writer, rows in zip(writers, draw(size, sweeps), strict=True):
-                writer.write(rows)
+        if values:
+            file = stack.enter_context(atomic_output(args.expectations_out))
+            writers.append(partial(_write_values, file, args.expectations_out_format))
+        for size, sweeps in _calls(args, bits + 64 * values, sweep_bits):
+            for write, rows in zip(writers, draw(size, sweeps), strict=True):
+                write(rows)
+
+
+def _write_values(file: BinaryIO, format: str, values: np.ndarray) -> None:
+    if format == "f64":
+        file.write(values.astype("<f8", copy=False).data)
+        return
+    from tsim_core.support.distinct_rows import distinct_rows
+
+    distinct, positions = distinct_rows(values.view(np.uint64))
+    lines = [f"{','.join(map(repr, row))}\n".encode() for row in distinct.view(float).tolist()]
+    file.writelines(map(lines.__getitem__, positions.tolist()))

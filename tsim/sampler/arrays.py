@@ -10,6 +10,7 @@ from tsim_core.support.memory import require_memory
 from tsim_frontends.shots.formats import batch_shots, pack, unpack
 
 if TYPE_CHECKING:
+    from tsim_core.expectations import ValuedCall
     from tsim_core.sampling.sampler import ShotSampler
 
 Layout = list[range]  # the outputs that one array holds, in order
@@ -47,7 +48,7 @@ def check_room(shots: int, layouts: list[Layout], bit_packed: bool, extra_bytes:
 
 
 def gathered(
-    sampler: "ShotSampler",
+    sampler: "ShotSampler | ValuedCall",
     shots: int,
     offset: Bits,
     layouts: list[Layout],
@@ -74,7 +75,7 @@ def _as_one_span(layout: Layout) -> tuple[int, int] | None:
 
 
 def _rearranged(
-    sampler: "ShotSampler",
+    sampler: "ShotSampler | ValuedCall",
     shots: int,
     offset: Bits,
     layouts: list[Layout],

@@ -11,13 +11,16 @@ from tsim.sampler.sweep_bits import packed_sweep_bits
 from tsim.wrappers.held_ir import CircuitBase, public_circuit
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.compiler.plan import Outputs
+from tsim_core.ir.features import count_expectations
 from tsim_core.ir.hidden import hides_results, shown_as_detectors
 from tsim_core.ir.limits import check_size
-from tsim_core.support.arrays import Bits
+from tsim_core.support.arrays import Bits, Floats
+from tsim_core.support.memory import require_memory
 from tsim_core.support.options import SamplerOptions
 
 if TYPE_CHECKING:
     from tsim.circuit import Circuit
+    from tsim_core.expectations import ExpectationSampler, ValuedCall
     from tsim_core.sampling.sampler import ShotSampler
     from tsim_core.sampling.sweeps import SweptSampler
 
@@ -28,6 +31,7 @@ FilePath = str | os.PathLike[str]
 class SamplerBase:
     _shots: "ShotSampler"
     _swept: "SweptSampler | None" = None
+    _valued: "ExpectationSampler | None" = None
     _source: str | None = None  # the text that the circuit was read from, before any edits
     _noise_stamp: tuple[float, bytes] | None = None  # the circuit's
     _hiding: stim.Circuit | None = None  # the circuit as given, if its shots leave results out
@@ -74,8 +78,27 @@ class SamplerBase:
             self._swept = SweptSampler(self._shots)
         return self._swept.given(bits, relative)
 
+    def _with_values(
+        self, sweep_bits: Rows | None, shots: int, relative: Bits | None = None
+    ) -> "tuple[ShotSampler | ValuedCall, Floats]":
+        """As `_under`, with the array that the call fills with the values of EXP_VAL."""
+        circuit = self._shots.circuit
+        count = self._valued.count if self._valued else count_expectations(circuit)
+        advice = "Sample in several calls."
+        require_memory(8 * shots * count, f"The expectation values of {shots:,} shots", advice)
+        values = np.empty((shots, count))
+        if not count:
+            return self._under(sweep_bits, shots, relative), values
+        from tsim_core.expectations import ExpectationSampler, ValuedCall
+
+        if sweep_bits is not None:
+            sweep_bits = packed_sweep_bits(sweep_bits, shots, circuit.num_sweep_bits)
+        self._valued = self._valued or ExpectationSampler(self._shots)
+        return ValuedCall(self._valued, values, sweep_bits, relative), values
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_swept"}
+        twins = ("_swept", "_valued")
+        return {name: value for name, value in self.__dict__.items() if name not in twins}
 
     def __repr__(self) -> str:
         return f"tsim.{type(self).__name__}({self.circuit!r}{self._keywords})"

@@ -1,7 +1,7 @@
 """The sampler of detectors and observables."""
 
 import contextlib
-from typing import Literal, TypedDict, Unpack, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import stim
 
@@ -67,6 +67,7 @@ class CompiledDetectorSampler(
         bit_packed: bool = ...,
         *,
         separate_observables: Literal[False] = ...,
+        expectations: Literal[False] = ...,
         **options: Unpack[_SampleOptions],
     ) -> Rows: ...
     @overload
@@ -77,6 +78,7 @@ class CompiledDetectorSampler(
         bit_packed: bool = ...,
         *,
         separate_observables: Literal[True],
+        expectations: Literal[False] = ...,
         **options: Unpack[_SampleOptions],
     ) -> tuple[Rows, Rows]: ...
     @overload
@@ -86,9 +88,10 @@ class CompiledDetectorSampler(
         batch_size: int | None = ...,
         bit_packed: bool = ...,
         *,
-        separate_observables: bool,
+        separate_observables: bool = ...,
+        expectations: bool = ...,
         **options: Unpack[_SampleOptions],
-    ) -> Rows | tuple[Rows, Rows]: ...
+    ) -> Any: ...
     def sample(
         self,
         shots: int,
@@ -104,12 +107,13 @@ class CompiledDetectorSampler(
         use_observable_reference_sample: bool = True,
         postselection_mask: Rows | None = None,
         sweep_bits: Rows | None = None,
-    ) -> Rows | tuple[Rows, Rows]:
+        expectations: bool = False,
+    ) -> Any:
         """One row of detectors for each shot, and the observables if asked for.
 
-        An output that the noiseless circuit fixes is relative to that value, as in Stim. A detector
-        that only rotations disturb is relative to its value without them. Any other output is its
-        raw parity.
+        An output that the noiseless circuit fixes is relative to that value, as in Stim, and so is
+        one that only small rotations or over-rotations disturb. An observable that is random by
+        design is its raw parity. The manual's page on sampling has the whole rule.
 
         Args:
             shots: How many rows to draw. A whole float such as 1e6 will do.
@@ -126,6 +130,7 @@ class CompiledDetectorSampler(
                 Every row is still returned in full. `count` is the call that gains from a mask.
             sweep_bits: One row a shot, of Booleans or packed as uint8. By default all are 0. A
                 shot is relative to the noiseless circuit under its own sweep bits.
+            expectations: Also return, last, the values of EXP_VAL as (shots, num_expectations).
 
         >>> import tsim
         >>> sampler = tsim.Circuit('''
@@ -160,8 +165,11 @@ class CompiledDetectorSampler(
             buffers.append(check_buffer(obs_out, "obs_out", shots, layouts[1], bit_packed))
         check_room(shots, layouts, bit_packed)  # before the reference, which may take a while
         uses = use_detector_reference_sample, use_observable_reference_sample
-        sampler, offset = self._under(sweep_bits, shots, self._relative(*uses)), self._offset(*uses)
+        call, offset = (sweep_bits, shots, self._relative(*uses)), self._offset(*uses)
+        sampler, values = self._with_values(*call) if expectations else (self._under(*call), None)
         arrays = gathered(sampler, shots, offset, layouts, buffers, bit_packed, batch_size)
+        if expectations:
+            return *arrays[: 1 + bool(separate_observables)], values
         return (arrays[0], arrays[1]) if separate_observables else arrays[0]
 
     def sample_bit_packed(

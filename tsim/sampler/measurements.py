@@ -1,7 +1,10 @@
 """The sampler of measurements."""
 
+from typing import Any, Literal, overload
+
 import stim
 
+from tsim.sampler.arrays import check_room
 from tsim.sampler.base import FilePath, Rows, SamplerBase
 from tsim.sampler.probabilities import ProbabilityMethods
 from tsim.sampler.reference import measurement_offset
@@ -49,6 +52,26 @@ class CompiledMeasurementSampler(ProbabilityMethods, SamplerBase):
             array = f"np.array({reference_sample.tolist()}, dtype=np.{reference_sample.dtype})"
             self._keywords = f", reference_sample={array}"
 
+    @overload
+    def sample(
+        self,
+        shots: int,
+        batch_size: int | None = ...,
+        bit_packed: bool = ...,
+        *,
+        sweep_bits: Rows | None = ...,
+        expectations: Literal[False] = ...,
+    ) -> Rows: ...
+    @overload
+    def sample(
+        self,
+        shots: int,
+        batch_size: int | None = ...,
+        bit_packed: bool = ...,
+        *,
+        sweep_bits: Rows | None = ...,
+        expectations: bool,
+    ) -> Any: ...
     def sample(
         self,
         shots: int,
@@ -56,7 +79,8 @@ class CompiledMeasurementSampler(ProbabilityMethods, SamplerBase):
         bit_packed: bool = False,
         *,
         sweep_bits: Rows | None = None,
-    ) -> Rows:
+        expectations: bool = False,
+    ) -> Any:
         """One row of measurement results for each shot.
 
         Args:
@@ -64,6 +88,7 @@ class CompiledMeasurementSampler(ProbabilityMethods, SamplerBase):
             batch_size: The most shots to work on at once. It does not change the bits.
             bit_packed: Return eight results to a uint8, the first in the lowest bit.
             sweep_bits: One row a shot, of Booleans or packed as uint8. By default all are 0.
+            expectations: Also return, last, the values of EXP_VAL as (shots, num_expectations).
 
         >>> import tsim
         >>> sampler = tsim.Circuit("X 1\\nT 1\\nM 0 1").compile_sampler()
@@ -71,8 +96,17 @@ class CompiledMeasurementSampler(ProbabilityMethods, SamplerBase):
         ([[False, True], [False, True]], [[2], [2]])
         """
         shots = whole_number(shots, "shots")
-        sampler = self._under(sweep_bits, shots)
-        return sampler.rows(shots, self._flips, bit_packed=bit_packed, batch_size=batch_size)
+        options: dict[str, Any] = {"bit_packed": bit_packed, "batch_size": batch_size}
+        if not expectations:
+            return self._under(sweep_bits, shots).rows(shots, self._flips, **options)
+        if self._flips is not None and self._flips.any():
+            raise ValueError(
+                "Expectation values belong to the true results, not to those under another "
+                "reference sample. Leave out skip_reference_sample and reference_sample."
+            )
+        check_room(shots, [[range(self._shots.plan.num_outputs)]], bit_packed)
+        sampler, values = self._with_values(sweep_bits, shots)
+        return sampler.rows(shots, None, **options), values
 
     def sample_bit_packed(self, shots: int) -> Rows:
         """Stim's old spelling of `sample(shots, bit_packed=True)`.

@@ -13,7 +13,8 @@ import numpy as np
 
 from tsim_core.compiler import columns, gf2
 from tsim_core.compiler.plan import Component, Plan
-from tsim_core.engines.interface import FORCE_ONE, FORCE_ZERO, Engine
+from tsim_core.engines.interface import Engine
+from tsim_core.probability.outcomes import free_decisions, outcome_probabilities
 from tsim_core.probability.xor_table import XorTable
 from tsim_core.sampling.faults import draw_frames, hit_marks
 from tsim_core.sampling.sampler import ShotSampler
@@ -27,7 +28,6 @@ from tsim_core.support.rng import SEED_WORDS
 MAX_WIDTH = 24  # the sum over noise holds 2^width probabilities at a time
 MAX_UPDATES = 2**32
 MAX_ENGINE_SECONDS = 120  # as estimated by the engines
-_BATCH = 2**15
 
 Channel = list[tuple[int, float]]  # demands and their weights
 
@@ -177,7 +177,7 @@ def _check_work(steps: list[Channel | _Slot | int]) -> None:
     for step in steps:
         if isinstance(step, _Slot):
             cases = 2 ** len(gf2.Echelon(vector & step.mask for vector in span.basis).rows)
-            walks = 2 ** len(_free_decisions(step.engine)[1])
+            walks = 2 ** len(free_decisions(step.engine)[1])
             seconds += (cases - 1) * (walks * step.engine.seconds_per_shot + 3e-6)
             span.sum_out(step.mask, None)
         elif isinstance(step, int):
@@ -191,47 +191,3 @@ def _check_work(steps: list[Channel | _Slot | int]) -> None:
                 f"least 2^{len(span.basis)} at once). Average over noise draws with "
                 "tsim.sampler.CompiledStateProbs instead."
             )
-
-
-def outcome_probabilities(engine: Engine, keys: Words, bits: Bits) -> Floats:
-    """For each key, the probability that the engine gives that row of quantum bits."""
-    if direct := getattr(engine, "probabilities", None):
-        return direct(keys, bits)
-    solutions, free = _free_decisions(engine)
-    count, decisions = engine.readout.shape
-    if len(free) > MAX_WIDTH:
-        raise TooLargeError(
-            f"The {engine.name} engine would have to sum over 2^{len(free)} outcomes of qubits "
-            "that the row does not show. Try engine='zx'."
-        )
-    needed = _needed_decisions(engine)
-    solved = [solutions.reduce(gf2.from_bits(row ^ engine.offset)) for row in bits]
-    first = np.array([gf2.to_bits(value >> count, decisions) for value in solved])
-    changes = [gf2.to_bits(vector >> count, decisions) for vector in free]
-    totals = np.zeros(len(bits))
-    for start in range(0, len(bits) << len(free), _BATCH):
-        index = np.arange(start, min(start + _BATCH, len(bits) << len(free)))
-        row = index >> len(free)
-        forced = first[row]
-        for place, change in enumerate(changes):
-            forced ^= (index >> place & 1).astype(bool)[:, None] & change
-        chances = engine.walk(keys[row], np.where(forced, FORCE_ONE, FORCE_ZERO))
-        weights = np.where(forced, chances, 1 - chances)[:, :needed].prod(axis=1)
-        totals += np.bincount(row, weights, len(bits))
-    return totals * [not value & (1 << count) - 1 for value in solved]
-
-
-def _needed_decisions(engine: Engine) -> int:
-    """Later decisions cannot change the quantum bits, and their probabilities add up to 1."""
-    return int(np.flatnonzero(engine.readout.any(axis=0)).max(initial=-1)) + 1
-
-
-def _free_decisions(engine: Engine) -> tuple[gf2.Echelon, list[int]]:
-    """The readout's columns with their decisions riding along, and the sets that cancel."""
-    count = len(engine.readout)
-    solutions = gf2.Echelon(pivots_within=(1 << count) - 1)
-    spare = [
-        solutions.add(gf2.from_bits(engine.readout[:, decision]) | 1 << count + decision)
-        for decision in range(_needed_decisions(engine))
-    ]
-    return solutions, [vector for vector in spare if vector]

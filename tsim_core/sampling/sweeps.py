@@ -26,11 +26,7 @@ class SweptSampler(ShotSampler):
     def __init__(self, sampler: ShotSampler) -> None:
         self._original = sampler
         super().__init__(sampler.circuit, sampler.plan.outputs, sampler.options)
-        count, words = self.circuit.num_sweep_bits, self.plan.frame_words
-        require_memory(8 * count * words, f"The table of {count:,} sweep bits")
-        self._columns = np.zeros((count, words), dtype=np.uint64)
-        if (found := self.plan.sweep_columns) is not None:
-            self._columns[: len(found.starts) - 1] = columns.to_dense(found, words)
+        self._columns = sweep_table(self.plan, self.circuit.num_sweep_bits)
 
     def given(self, bits: NDArray[np.uint8], relative: Bits | None) -> ShotSampler:
         """A sampler for one call, with a row of packed sweep bits for each of its shots.
@@ -71,15 +67,24 @@ class SweptSampler(ShotSampler):
     ) -> None:
         super()._draw(frames, shots, constant, seeds, first, worker)
         bits = self._bits[first : first + shots]
-        _add_columns(frames, bits, self._columns)
+        add_columns(frames, bits, self._columns)
         if self._relative is not None:
             sweeps = np.unpackbits(bits, axis=1, count=len(self._columns), bitorder="little")
             changes = self._swept_reference.change(sweeps.view(np.bool_)) & self._relative
             frames[:shots, : self.plan.output_words] ^= packed(changes)
 
 
+def sweep_table(plan: Plan, count: int) -> Words:
+    """The column of each sweep bit."""
+    require_memory(8 * count * plan.frame_words, f"The table of {count:,} sweep bits")
+    table = np.zeros((count, plan.frame_words), dtype=np.uint64)
+    if (found := plan.sweep_columns) is not None:
+        table[: len(found.starts) - 1] = columns.to_dense(found, plan.frame_words)
+    return table
+
+
 @kernel
-def _add_columns(frames: Words, bits: NDArray[np.uint8], table: Words) -> None:
+def add_columns(frames: Words, bits: NDArray[np.uint8], table: Words) -> None:
     for shot in range(len(bits)):
         for byte in range(bits.shape[1]):
             rest = np.int64(bits[shot, byte])
