@@ -107,6 +107,17 @@ class FormatMethods(CircuitBase):
 
         return cls._from_ir(from_qir(program, order, max_iterations))
 
+    @classmethod
+    def from_bloqade(cls, kernel: Any, *, max_iterations: int | None = None) -> Self:
+        """Read a Bloqade kernel that takes no arguments, as `Circuit(kernel)` does.
+
+        `max_iterations` bounds a kernel that calls itself until a result stops it, as it bounds a
+        loop in `from_qasm`.
+        """
+        from tsim_frontends.bloqade import from_kernel
+
+        return cls._from_ir(from_kernel(kernel, max_iterations))
+
     def to_cirq(self) -> "cirq.Circuit":
         """The same circuit in Cirq, with loops unrolled. Measurement k has the key `str(k)`.
 

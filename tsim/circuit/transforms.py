@@ -13,7 +13,7 @@ from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford
 from tsim_core.ir.extensions import EXTENSIONS, extension_instruction, extension_of
 from tsim_core.ir.features import REMOVERS, of_kind, refuse_features, removes_qubits
 from tsim_core.ir.habits import read_habits, write_habits
-from tsim_core.ir.hidden import HIDDEN_TAG
+from tsim_core.ir.hidden import is_hidden
 from tsim_core.ir.limits import check_size
 from tsim_core.ir.noiseless import without_noise
 from tsim_core.ir.rewriting import flattened, rewritten
@@ -158,7 +158,7 @@ def _block_without_note(tag: str) -> str:
 def _without_note(
     instruction: stim.CircuitInstruction, has_habits: bool
 ) -> stim.CircuitInstruction:
-    if instruction.tag in ("", HIDDEN_TAG):
+    if not instruction.tag or is_hidden(instruction.tag):
         return instruction
     targets = instruction.targets_copy()
     if gate := gate_of(instruction):

@@ -11,8 +11,13 @@ HIDDEN_TAG = "tsim:hidden"
 _OUTPUTS = ("DETECTOR", "OBSERVABLE_INCLUDE")
 
 
+def is_hidden(tag: str) -> bool:
+    """A herald's tag holds the mark as its note."""
+    return tag == HIDDEN_TAG or tag.endswith(f":{HIDDEN_TAG}")
+
+
 def hides_results(circuit: stim.Circuit) -> bool:
-    return any(entry.tag == HIDDEN_TAG for entry in entries(circuit))
+    return any(is_hidden(entry.tag) for entry in entries(circuit))
 
 
 def shown_as_detectors(circuit: stim.Circuit) -> stim.Circuit:
@@ -30,5 +35,5 @@ def _shown(circuit: stim.Circuit) -> Bits:
         if isinstance(entry, stim.CircuitRepeatBlock):
             parts.append(np.tile(_shown(entry.body_copy()), entry.repeat_count))
         elif count := entry.num_measurements:
-            parts.append(np.full(count, entry.tag != HIDDEN_TAG))
+            parts.append(np.full(count, not is_hidden(entry.tag)))
     return np.concatenate(parts)

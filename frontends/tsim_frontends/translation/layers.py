@@ -51,7 +51,7 @@ def in_layers(steps: Sequence[Step]) -> list[Step]:
 @cache
 def _takes_time(name: str) -> bool:
     data = gate_data(name)
-    return data.is_unitary or data.is_reset or data.produces_measurements
+    return (data.is_unitary or data.is_reset or data.produces_measurements) and "HERALD" not in name
 
 
 def _simultaneous(steps: Sequence[Step]) -> Iterator[list[Step]]:

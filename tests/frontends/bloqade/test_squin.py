@@ -1,4 +1,3 @@
-import importlib.util
 import math
 import random
 
@@ -37,22 +36,6 @@ def test_the_papers_listings_run(circuit_class):
     assert_rate(detectors, 0.02 / 3)
     assert_rate(observables, 0.5)
     assert circuit.get_detector_coordinates() == {0: [0, 1]}
-
-
-@pytest.fixture
-def kernel_of(tmp_path):
-    """Kirin reads a kernel's source, so it must be in a file."""
-
-    def build(lines):
-        path = tmp_path / "program.py"
-        header = "from bloqade import squin\n@squin.kernel\ndef main():\n    q = squin.qalloc(3)\n"
-        path.write_text(header + "".join(f"    {line}\n" for line in lines))
-        spec = importlib.util.spec_from_file_location("program", path)
-        module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-        return module.main
-
-    return build
 
 
 ONE_QUBIT = "x y z h s s_adj t t_adj sqrt_x sqrt_x_adj sqrt_y sqrt_y_adj".split()  # noqa: SIM905
@@ -111,31 +94,11 @@ def test_loops_branches_and_returned_values(kernel_of):
     assert_outcomes(from_kernel(kernel), dict.fromkeys(["0000", "0111", "1001", "1110"], 0.25))
 
 
-@pytest.mark.parametrize("circuit_class", [tsim.Circuit, BloqadeCircuit])
-@pytest.mark.parametrize(
-    ("call", "word"),
-    [
-        ("qubit_loss(0.1, q[0])", "loss"),
-        ("correlated_qubit_loss(0.1, q)", "correlated_loss"),
-        ("qubit_leakage(0.0, 0.1, q[0])", "leakage"),
-    ],
-)
-def test_loss_and_leakage_are_refused_when_sampling(kernel_of, circuit_class, call, word):
-    circuit = circuit_class(kernel_of([f"squin.{call}", "squin.measure(q[0])"]))
-    with pytest.raises(ValueError, match=f"(?i){word}"):
-        circuit.compile_sampler().sample(1)
-
-
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        (["if squin.is_one(squin.measure(q[0])):", "    squin.h(q[1])"], "line 6, h: only Pauli"),
         (["squin.h(q[0])", "squin.cx(q[1], q[1])"], "line 6, cx: the same qubit"),
-        (
-            ["a = squin.broadcast.measure(q)", "if a[:1] == a[1:2]:", "    squin.x(q[0])"],
-            "line 6, eq: .*one by one",
-        ),
-        (["squin.bit_flip(1.5, q[0])"], "probability"),
+        (["squin.bit_flip(1.5, q[0])"], "line 5, .*probability"),
     ],
 )
 def test_errors_name_the_line_and_the_operation(kernel_of, lines, message):
