@@ -64,7 +64,7 @@ class FaultSearch:
                     results[measured + target.value] ^= 1 << detector if name[0] == "D" else LOGICAL
                 detector -= name == "DETECTOR"
                 continue
-            if name == "TICK":
+            if name in ("TICK", "QUBIT_COORDS"):
                 if len(layer) > 1:  # the injected T acts on a bare qubit, where it is no risk
                     layers.insert(0, [layer[qubit] for qubit in sorted(layer)])
                 layer = {}
