@@ -1,12 +1,12 @@
 """Writes IR by qubit and by absolute measurement index."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import stim
 
 from tsim_core.ir.branches import write_if_tag
-from tsim_core.ir.conditions import joined, rec
+from tsim_core.ir.conditions import Condition, joined, rec
 from tsim_core.ir.layers import NOISELESS_TAG
 from tsim_core.ir.tags import GATES, TaggedGate, write_tag
 
@@ -85,13 +85,19 @@ class Builder:
         """Apply `pauli` to each of `qubits` if `result` is 1."""
         self.gate(f"C{pauli}", [f"{self._records([result])} {qubit}" for qubit in qubits])
 
+    def offsets(self, results: Iterable[int]) -> list[int]:
+        """The results as `rec` would name them now."""
+        return [result - self._measurements for result in results]
+
     @contextmanager
-    def if_odd(self, results: Iterable[int]) -> Iterator[None]:
-        """What is appended inside acts only if an odd number of the results are 1."""
-        parity = joined("^", (rec(result - self._measurements) for result in results))
-        self._lines.append(f"REPEAT[{write_if_tag(parity)}] 1 {{")
+    def only_if(self, condition: Condition) -> Iterator[None]:
+        self._lines.append(f"REPEAT[{write_if_tag(condition)}] 1 {{")
         yield
         self._lines.append("}")
+
+    def if_odd(self, results: Iterable[int]) -> AbstractContextManager[None]:
+        """What is appended inside acts only if an odd number of the results are 1."""
+        return self.only_if(joined("^", map(rec, self.offsets(results))))
 
     def detector(self, results: Iterable[int], *coordinates: float) -> None:
         self._lines.append(f"DETECTOR{_parenthesised(coordinates)} {self._records(results)}")

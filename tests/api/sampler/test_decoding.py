@@ -64,7 +64,7 @@ def outcomes():
 @pytest.mark.parametrize("mask", [None, "D0", "D1,L1", "D0,D2,L0", "all"])
 def test_a_table_gives_the_counts_of_the_exact_distribution(mask, route, outcomes, monkeypatch):
     monkeypatch.setattr(late_faults, "_FEWEST", 0.0 if route == "late faults" else math.inf)
-    monkeypatch.setattr(kept_shots, "_ROWS_PER_BATCH", 8 if route == "bulk" else 1 << 14)
+    monkeypatch.setattr(kept_shots, "_ROWS_PER_BATCH", 256 if route == "bulk" else 1 << 14)
     names = "D0,D1,D2" if mask == "all" else mask or ""
     tested = np.array([name in names for name in ("D0", "D1", "D2", "L0", "L1")])
     discards = errors = 0.0
