@@ -34,6 +34,7 @@ class ReaderOptions(NamedTuple):
 
     order: str | None = None
     max_iterations: int | None = None
+    integer_bits: int | None = None
 
 
 _DEFAULTS = ReaderOptions()
@@ -75,8 +76,7 @@ def _read(
 
 
 def _keywords(format: str | None, options: ReaderOptions) -> dict[str, object]:
-    """What to pass to a reader. An option that would change nothing is refused, as the caller
-    would go on to read a shot's columns wrongly."""
+    """What to pass to a reader. To ignore an option would mislead about a shot's columns."""
     orders = [order for order, formats in ORDERS.items() if format in formats]
     if options.order is not None and options.order not in orders:
         raise ValueError(
@@ -85,6 +85,8 @@ def _keywords(format: str | None, options: ReaderOptions) -> dict[str, object]:
         )
     if format is None and options.max_iterations is not None:
         raise ValueError("every loop in Stim's format has a length. Leave out max_iterations.")
+    if format != "qir" and options.integer_bits is not None:
+        raise ValueError(f"integer_bits is for QIR, and this is {_LANGUAGES[format]}.")
     given = options if len(orders) > 1 else options._replace(order=None)
     return {name: value for name, value in given._asdict().items() if value is not None}
 

@@ -90,10 +90,11 @@ class Circuit(
         filename: File | None = None,
         order: Literal["program", "bits", "recorded"] | None = None,
         max_iterations: int | None = None,
+        integer_bits: int | None = None,
     ) -> Self:
         """The circuit in a Stim, OpenQASM, QIR or Cirq JSON file, given by its path or open.
 
-        `filename` is another name for `file`. `order` and `max_iterations` are as for `from_qasm`,
+        `filename` is another name for `file`. The other keywords are as for `from_qasm`,
         `from_qir` and `from_cirq`, and each format keeps its own default.
 
         >>> import io, tsim
@@ -103,7 +104,7 @@ class Circuit(
         if (file is None) == (filename is None):
             raise TypeError("from_file takes one path or open file.")
         file = filename if file is None else file
-        options = files.ReaderOptions(order, max_iterations)
+        options = files.ReaderOptions(order, max_iterations, integer_bits)
         if isinstance(file, str | os.PathLike):
             return cls._from_content(read_whole(file), os.fspath(file), options)
         if file is None or not hasattr(file, "read"):

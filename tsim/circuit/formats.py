@@ -87,12 +87,14 @@ class FormatMethods(CircuitBase):
         *,
         order: Literal["recorded", "program"] = "recorded",
         max_iterations: int | None = None,
+        integer_bits: int | None = None,
     ) -> Self:
         """Read a QIR program from its LLVM text or bitcode.
 
         With `order="recorded"` a shot holds the outputs that the program records, in that order.
         With `order="program"`, or if it records none, a shot holds every measurement.
-        `max_iterations` is as for `from_qasm`.
+        `max_iterations` is as for `from_qasm`. A recorded integer gives its lowest `integer_bits`
+        bits, lowest first, and by default as many as can be 1.
 
         >>> import tsim
         >>> print(tsim.Circuit.from_qir('''
@@ -105,7 +107,7 @@ class FormatMethods(CircuitBase):
         """
         from tsim_frontends.qir import from_qir
 
-        return cls._from_ir(from_qir(program, order, max_iterations))
+        return cls._from_ir(from_qir(program, order, max_iterations, integer_bits))
 
     @classmethod
     def from_bloqade(cls, kernel: Any, *, max_iterations: int | None = None) -> Self:

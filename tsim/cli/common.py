@@ -48,10 +48,16 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="cut off loops that end on a result; a last bit and detector mark such shots",
     )
+    group.add_argument(
+        "--integer_bits",
+        type=shot_count,
+        metavar="N",
+        help="the columns of each integer that QIR records (default: as many as can be 1)",
+    )
 
 
 def reader_options(args: argparse.Namespace) -> ReaderOptions:
-    return ReaderOptions(args.order, args.max_iterations)
+    return ReaderOptions(args.order, args.max_iterations, args.integer_bits)
 
 
 def read_circuit(args: argparse.Namespace) -> Circuit:

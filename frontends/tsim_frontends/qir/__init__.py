@@ -10,7 +10,9 @@ from typing import Any
 import stim
 
 from tsim_core.support.optional import require
+from tsim_core.support.options import whole_number
 from tsim_frontends.qir.interpreter import run_module
+from tsim_frontends.qir.values import INTEGER_BITS
 from tsim_frontends.translation.errors import shortened
 
 _ORDERS = ("recorded", "program")
@@ -18,10 +20,20 @@ _ERROR_PLACE = re.compile(r"^[^:\n]*:(\d+):\d+: (?:error: )?(.*)")
 
 
 def from_qir(
-    program: Any, order: str = "recorded", max_iterations: int | None = None
+    program: Any,
+    order: str = "recorded",
+    max_iterations: int | None = None,
+    integer_bits: int | None = None,
 ) -> stim.Circuit:
     if order not in _ORDERS:
         raise ValueError(f"order must be one of {_ORDERS}, but got {order!r}.")
+    if integer_bits is not None:
+        if not 1 <= (integer_bits := whole_number(integer_bits, "integer_bits")) <= INTEGER_BITS:
+            raise ValueError(
+                f"integer_bits must be from 1 to {INTEGER_BITS}, but got {integer_bits}."
+            )
+        if order != "recorded":
+            raise ValueError("integer_bits needs the order 'recorded'.")
     require("pyqir", "qir")
     if isinstance(program, bytes | bytearray | memoryview):
         data = bytes(program)
@@ -30,7 +42,7 @@ def from_qir(
         data = text.replace("\u00a0", " ").encode(errors="replace")
     else:
         raise TypeError(f"Expected QIR text or bitcode, but got {type(program).__name__}.")
-    return run_module(_parsed(data), order == "recorded", max_iterations)
+    return run_module(_parsed(data), order == "recorded", max_iterations, integer_bits)
 
 
 def _parsed(data: bytes) -> dict[str, Any]:

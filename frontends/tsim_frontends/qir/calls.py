@@ -8,7 +8,16 @@ from tsim_frontends.qir.gates import gate_steps, number_in, qubits_of
 from tsim_frontends.qir.memory import Memory, moved
 from tsim_frontends.qir.paths import Paths
 from tsim_frontends.qir.registers import register_call
-from tsim_frontends.qir.values import Number, Result, aligned, bits_of, cases, is_integer, number_of
+from tsim_frontends.qir.values import (
+    INTEGER_BITS,
+    Number,
+    Result,
+    aligned,
+    bits_of,
+    cases,
+    is_integer,
+    number_of,
+)
 from tsim_frontends.translation.bits import ONE, ZERO, Bit, Word
 from tsim_frontends.translation.builder import CircuitBuilder
 from tsim_frontends.translation.steps import Step
@@ -30,7 +39,6 @@ _BARRIER = re.compile(r"(barrier|order)\d*")
 _SCHEDULING = re.compile(r"group\d*|sleep")
 _INTO_REGISTER = ("mz_to_creg_bit", "mz_to_reg")
 _NUM_OUTPUTS = "the number of outputs"  # a key in the paths' memory
-_INTEGER_BITS = 64
 
 
 def acts_on_qubits(function: str) -> bool:
@@ -66,11 +74,11 @@ class ExternalCalls:
             return None
         return register_call(self._paths, function, arguments)
 
-    def outputs(self, succeeds: Bit) -> list[Bit]:
+    def outputs(self, succeeds: Bit, integer_bits: int | None) -> list[Bit]:
         """The columns of a shot: all that the current path has recorded where it succeeds."""
         number = self._num_outputs(ONE if succeeds == ZERO else succeeds)
         recorded = (self._paths.read(("output", k)) for k in range(number))
-        return [bit for value in recorded for bit in _columns(value)]
+        return [bit for value in recorded for bit in _columns(value, integer_bits)]
 
     def _quantum(self, name: str, adjoint: bool, arguments: list[Any]) -> Any:
         if _BARRIER.fullmatch(name):
@@ -159,13 +167,15 @@ def _result_key(pointer: Any) -> tuple[str, int]:
     return "result", number_in(pointer, "a result")
 
 
-def _columns(value: Bit | int | Number) -> Word:
-    """An integer's bits, lowest first: as many as its register has, or else as can be 1."""
+def _columns(value: Bit | int | Number, integer_bits: int | None) -> Word:
+    """An integer's bits, lowest first: as many as are asked for, its register has, or can be 1."""
     if isinstance(value, Bit):
         return (value,)
+    if integer_bits:
+        return aligned([value], integer_bits)[0]
     if isinstance(value, Number) and value.columns:
         return value.bits[: value.columns]
     bits = bits_of(number_of(bits_of(value)))
     if bits[-1] != ZERO:
-        return aligned([value], _INTEGER_BITS)[0]
+        return aligned([value], INTEGER_BITS)[0]
     return bits[:-1] or bits

@@ -25,7 +25,10 @@ from tsim_frontends.translation.errors import bounded_nesting, check_length, pla
 
 
 def run_module(
-    module: dict[str, Any], by_recorded_outputs: bool, max_iterations: int | None = None
+    module: dict[str, Any],
+    by_recorded_outputs: bool,
+    max_iterations: int | None = None,
+    integer_bits: int | None = None,
 ) -> stim.Circuit:
     functions = module["functions"]
     entries = [name for name in functions if functions[name]["is_entry_point"]] or list(functions)
@@ -37,7 +40,7 @@ def run_module(
     with bounded_nesting(), place(lambda: f"@{entries[0]}"):
         exit_code = _Call(machine, entries[0], [], is_entry=True).run()
         fails = bits.any_of(bits_of(exit_code)) if is_integer(exit_code) else ZERO
-        outputs = machine.external.outputs(~fails)
+        outputs = machine.external.outputs(~fails, integer_bits)
     if fails != ZERO:
         machine.builder.mark_unfinished(fails)
         machine.can_fail = True

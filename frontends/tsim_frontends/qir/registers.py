@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tsim_frontends.qir.paths import Paths
-from tsim_frontends.qir.values import Number, aligned, is_integer
+from tsim_frontends.qir.values import INTEGER_BITS, Number, aligned, is_integer
 from tsim_frontends.translation.bits import ZERO, Bit
 from tsim_frontends.translation.builder import check_width
 
@@ -15,7 +15,7 @@ _FORMER_NAMES = {
     "read_all_bits_from_reg": "get_int_from_creg",
     "set_all_bits_in_reg": "set_creg_to_int",
 }
-_INTEGER_BITS = 64
+_MACHINE_STATE = ("___random_", "___set_random_", "___get_current_shot")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +35,14 @@ def register_call(paths: Paths, function: str, arguments: list[Any]) -> Any:
         case "set_creg_bit", [Register() as register, index, Bit() as bit]:
             paths.for_each_case([index], lambda k: paths.write(_key(register, k), bit))
         case "get_int_from_creg", [Register() as register]:
-            size = min(register.size, _INTEGER_BITS)
+            size = min(register.size, INTEGER_BITS)
             bits = (*(paths.read((register, k)) for k in range(size)), ZERO)
-            return Number(bits[:_INTEGER_BITS], columns=size)
+            return Number(bits[:INTEGER_BITS], columns=size)
         case "set_creg_to_int", [Register() as register, value] if is_integer(value):
             for k, bit in zip(range(register.size), *aligned([value], register.size), strict=False):
                 paths.write((register, k), bit)
+        case _ if function.startswith(_MACHINE_STATE):
+            raise ValueError("Quantinuum's random generator and shot number are not simulated.")
         case _:
             raise ValueError("this function is not supported.")
     return None

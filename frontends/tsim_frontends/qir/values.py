@@ -11,6 +11,7 @@ from typing import Any
 from tsim_frontends.translation import words
 from tsim_frontends.translation.bits import ONE, ZERO, Bit, Word, parity_of, word_of
 
+INTEGER_BITS = 64
 MAX_CASES = 1024  # each becomes a branch of the circuit
 Select = Callable[[Bit, Bit, Bit], Bit]
 

@@ -36,6 +36,15 @@ def test_the_advised_order_works():
     assert run_tsim("sample", *advice[0].split(), stdin=DOUBLE).out == b"1\n"
 
 
+def test_every_recorded_integer_can_be_given_the_same_width():
+    text = module(
+        "\n".join(f"call void @rt__int_record_output(i64 {n}, ptr null)" for n in (2, 0, 9))
+    )
+    assert run_tsim("sample", stdin=text).out == b"0101001\n"
+    assert run_tsim("sample", "--integer_bits", 3, stdin=text).out == b"010000100\n"
+    assert tsim.Circuit.from_qir(text, integer_bits=64).num_measurements == 192
+
+
 def test_the_advised_bound_works():
     assert "--max_iterations" in run_tsim("translate", "--to", "stim", stdin=ENDLESS).err
     written = run_tsim("translate", "--to", "stim", "--max_iterations", 3, stdin=ENDLESS).out
@@ -52,8 +61,11 @@ def test_the_advised_bound_works():
         (QASM, ["--order", "recorded"], "'program' or 'bits'"),
         (DOUBLE, ["--order", "bits"], "'program' or 'recorded'"),
         (QASM, ["--max_iterations", 0], "at least 1"),
+        (QASM, ["--integer_bits", 3], "for QIR"),
+        (DOUBLE, ["--integer_bits", 65], "from 1 to 64"),
+        (DOUBLE, ["--integer_bits", 3, "--order", "program"], "needs the order 'recorded'"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_an_option_that_does_not_fit_the_format_is_refused(text, flags, message):
     result = run_tsim("sample", *flags, stdin=text)
