@@ -3,6 +3,7 @@
 import threading
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsim_core.compiler import gf2
 from tsim_core.compiler.plan import Component
@@ -48,8 +49,11 @@ class Resolver:
         self.memo = Memo(component.key_words, readout.place, budget) if budget else None
         self._has_room = True
         is_slow = engine.seconds_per_shot > SLOW_ENGINE_SECONDS
-        draws = _MOST_DRAWS if is_slow else _CACHED_DRAWS
-        self._shots_per_walk = max(256, draws // max(1, readout.place.decisions))
+        draws, unit = _MOST_DRAWS if is_slow else _CACHED_DRAWS, 256
+        if engine.name == "tableau":  # its shots share no work beyond a word of them
+            draws, unit = _CACHED_DRAWS // 4, 64
+        self._shots_per_walk = max(1, draws // max(1, readout.place.decisions) // unit) * unit
+        self._spans = _spans(readout.flips)
         self._tried = self._missed = 0
         self._resting = self._next_rest = 0
 
@@ -77,7 +81,7 @@ class Resolver:
             flips = np.empty((len(shots), place.flip_words), dtype=np.uint64)
             _gather(frames, shots, place, seed, first_shot, keys, draws)
             chances = np.ascontiguousarray(self._engine.walk(keys, draws))
-            _settle(frames, shots, place, draws, chances, self._readout.flips, flips)
+            _settle(frames, shots, place, draws, chances, self._readout.flips, self._spans, flips)
             # One call must not fill the memo before it has shown that it hits.
             is_early = start * place.decisions < _TRIAL_DECISIONS
             if memo is not None and self._has_room and is_early:
@@ -94,6 +98,13 @@ class Resolver:
             self._resting = self._next_rest * self._tried
             self._next_rest = min(2 * self._next_rest + 1, _LONGEST_REST)
         self._tried = self._missed = 0
+
+
+def _spans(rows: Words) -> NDArray[np.uint32]:
+    """Where the words in use start and stop in each row. A long circuit's rows are nearly empty."""
+    used = rows != 0
+    stops = (rows.shape[1] - used[:, ::-1].argmax(axis=1)) * used.any(axis=1)
+    return np.column_stack([used.argmax(axis=1), stops]).astype(np.uint32)
 
 
 @lean_kernel
@@ -114,6 +125,7 @@ def _settle(
     draws: Floats,
     chances: Floats,
     readout: Words,
+    spans: NDArray[np.uint32],
     flips: Words,
 ) -> None:
     for row, shot in enumerate(shots):
@@ -124,7 +136,7 @@ def _settle(
             while ones:
                 decision = first + lowest_bit(ones)
                 ones &= ones - ONE
-                for word in range(place.flip_words):
+                for word in range(spans[decision, 0], spans[decision, 1]):
                     flips[row, word] ^= readout[decision, word]
         for word in range(place.flip_words):
             frames[shot, place.first_word + word] ^= flips[row, word]
