@@ -88,7 +88,7 @@ class Variables(Evaluator):
         if size != qubits:
             raise ValueError(f"{qubits} qubits are measured into {size} bits.")
 
-    def measure(self, node: ast.QuantumMeasurement) -> values.Value:
+    def measure(self, node: Any) -> values.Value:
         if not isinstance(node, ast.QuantumMeasurement):
             raise ValueError("calls of calibrated operations are not supported.")  # noqa: TRY004
         steps = [Step("M", (qubit,)) for qubit in self.qubits(node.qubit).indices]

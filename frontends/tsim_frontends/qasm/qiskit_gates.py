@@ -152,7 +152,8 @@ def _as_pauli_sum(total: Any) -> SparsePauliOp:
 
 def _with_modifiers(operation: AnnotatedOperation) -> Gate:
     """The controls come last, since Qiskit's inverse of a controlled `cu` loses its phase."""
-    gate, modifiers = operation, []
+    gate = operation
+    modifiers: list[annotated_operation.Modifier] = []
     while isinstance(gate, AnnotatedOperation):
         gate, modifiers = gate.base_op, gate.modifiers + modifiers
     for modifier in modifiers:

@@ -1,7 +1,7 @@
 """What the writers share: Pauli products, feedback, and a limit on unrolling."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import stim
 
@@ -23,7 +23,7 @@ class Conditional(NamedTuple):
     otherwise: "list[Unrolled]"
 
 
-Unrolled = stim.CircuitInstruction | Conditional
+Unrolled: TypeAlias = stim.CircuitInstruction | Conditional
 
 
 def unrolled(circuit: stim.Circuit) -> Iterable[Unrolled]:
