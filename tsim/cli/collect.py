@@ -102,12 +102,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--max_batch_seconds", type=float, metavar="SECONDS", help="default: 20")
     add("--engine", choices=ENGINES, help="default: auto")
     add("--strategy", choices=STRATEGIES, help="the ZX engine's decomposition")
+    add("--max_terms", type=shot_count, metavar="N", help="the ZX engine's limit")
     add("--threads", type=shot_count, metavar="N", help="in each worker")
     add("--memo_bytes", type=shot_count, metavar="BYTES", help="in each worker")
 
 
 def run(args: argparse.Namespace) -> None:
-    names = ("engine", "strategy", "threads", "memo_bytes")
+    names = ("engine", "strategy", "threads", "memo_bytes", "max_terms")
     options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     samplers = named_samplers(_custom_decoders(args.custom_decoders_module_function), **options)
     prints = args.also_print_results_to_stdout or args.save_resume_filepath is None

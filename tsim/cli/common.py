@@ -87,6 +87,7 @@ def add_sampler_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--seed", type=shot_count, help="makes the run repeatable")
     group.add_argument("--engine", choices=ENGINES, help="default: auto")
     group.add_argument("--strategy", choices=STRATEGIES, help="the ZX engine's decomposition")
+    group.add_argument("--max_terms", type=shot_count, metavar="N", help="the ZX engine's limit")
     group.add_argument("--threads", type=shot_count, help="default: the cores it may use")
     group.add_argument(
         "--memo_bytes", type=shot_count, metavar="BYTES", help="the memo's size; 0 turns it off"
@@ -95,7 +96,7 @@ def add_sampler_arguments(parser: argparse.ArgumentParser) -> None:
 
 def sampler_arguments(args: argparse.Namespace) -> dict[str, Any]:
     """The sampler flags that were given, as keywords of `compile_sampler` and `SamplerOptions`."""
-    names = ("seed", "engine", "strategy", "threads", "memo_bytes")
+    names = ("seed", "engine", "strategy", "threads", "memo_bytes", "max_terms")
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 

@@ -11,7 +11,7 @@ from tsim_core.engines.dense.engine import DenseEngine
 from tsim_core.engines.interface import Engine
 from tsim_core.engines.layers.selection import named_engine, reduced_engines
 from tsim_core.support.arrays import Floats, Words
-from tsim_core.support.errors import TooLargeError
+from tsim_core.support.errors import TRY_DENSE, TooLargeError
 from tsim_core.support.options import SamplerOptions
 
 # The ZX engine takes seconds to start, which only a slow state vector repays.
@@ -111,4 +111,4 @@ class _LastResort:
             yield
         except TooLargeError as refusal:
             message = f"{self._too_wide} The ZX engine refuses it too: {refusal}"
-            raise TooLargeError(message) from None
+            raise TooLargeError(message.removesuffix(TRY_DENSE)) from None

@@ -7,7 +7,7 @@ from typing import Any
 import sinter
 
 from tsim_core.counting.gaps import checked_min_gap
-from tsim_core.support.options import DEFAULT_MEMO_BYTES, SamplerOptions
+from tsim_core.support.options import DEFAULT_MAX_TERMS, DEFAULT_MEMO_BYTES, SamplerOptions
 from tsim_integrations.decoders.names import NAMES, checked_decoder
 
 
@@ -26,6 +26,7 @@ class SinterSampler(sinter.Sampler):
         engine: As in `Circuit.compile_detector_sampler`.
         strategy: Likewise.
         memo_bytes: Likewise.
+        max_terms: Likewise.
         threads: The threads that each worker samples on. The default is one.
 
     There is no seed: each worker, and each resumed run, must draw its own random stream.
@@ -54,6 +55,7 @@ class SinterSampler(sinter.Sampler):
         strategy: str | None = None,
         threads: int | None = None,
         memo_bytes: int = DEFAULT_MEMO_BYTES,
+        max_terms: int = DEFAULT_MAX_TERMS,
     ):
         self._decoder = None if decoder is None else checked_decoder(decoder)
         self._min_gap, self._against_ideal = min_gap, bool(against_ideal)
@@ -61,7 +63,11 @@ class SinterSampler(sinter.Sampler):
         self._count_detection_events = count_detection_events
         self._count_observable_error_combos = count_observable_error_combos
         self._options = SamplerOptions(
-            engine=engine, strategy=strategy, threads=threads, memo_bytes=memo_bytes
+            engine=engine,
+            strategy=strategy,
+            threads=threads,
+            memo_bytes=memo_bytes,
+            max_terms=max_terms,
         )
         self._check()
 

@@ -18,7 +18,7 @@ from tsim_core.engines.zx.sketches import Sketch, best_sketch
 from tsim_core.engines.zx.strategies import CAT5_GROWTH, STRATEGIES
 from tsim_core.support.arrays import Bits, Floats, Words
 from tsim_core.support.distinct_rows import distinct_rows
-from tsim_core.support.errors import TooLargeError
+from tsim_core.support.errors import TRY_DENSE, TooLargeError
 from tsim_core.support.options import DEFAULT_MAX_TERMS
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class ZxEngine:
             raise TooLargeError(
                 f"A component has {rotations:,} non-Clifford rotations, for which Cat5 may need "
                 f"2^{CAT5_GROWTH * rotations:.0f} stabilizer terms. The ZX engine takes at most "
-                f"{MAX_ROTATIONS:,} rotations in a component. Try engine='dense'."
+                f"{MAX_ROTATIONS:,} rotations in a component.{TRY_DENSE}"
             )
         component, self._decisions_of_bits, self.readout = earliest_first(component)
         self.offset = np.zeros(bits, np.bool_)
@@ -169,7 +169,7 @@ class ZxEngine:
             f"{task} a component with {len(component.rotations)} non-Clifford rotations on "
             f"{component.qubits} qubits needs {size} stabilizer terms with strategy "
             f"'{self._strategy}', and the limit is max_terms={self._max_terms}. "
-            "Raise max_terms, or try engine='dense' or another strategy."
+            f"Raise max_terms, or choose another strategy.{TRY_DENSE}"
         )
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from tsim_core.engines.zx.tensors import CHUNK, FACTORS, Tensors
 from tsim_core.support.arrays import Floats, Words
-from tsim_core.support.errors import TooLargeError
+from tsim_core.support.errors import TRY_DENSE, TooLargeError
 from tsim_core.support.memory import free_bytes
 
 _PLANES = 3  # real part, imaginary part, and the same sum with every term replaced by its size
@@ -94,7 +94,7 @@ def _tile_shots(device: Any, rows: int) -> int:
     if shot_bytes > free:
         raise TooLargeError(
             f"One shot of this decomposition needs {shot_bytes / 1e9:.1f} GB on {device}, "
-            f"which has {free / 1e9:.1f} GB free. Lower max_terms, or use engine='dense'."
+            f"which has {free / 1e9:.1f} GB free. Lower max_terms.{TRY_DENSE}"
         )
     shots = _CPU_TILE if device.platform == "cpu" else _ACCELERATOR_TILE
     while shots > 1 and shots * shot_bytes > free // 16:
