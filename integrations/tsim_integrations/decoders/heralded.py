@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,7 @@ from tsim_integrations.decoders.model import Symptom, weight_of
 from tsim_integrations.decoders.twists import without_twists
 
 _LEAST_CHANCE = 1e-12  # of an edge that only a loss can flip, when the heralds rule that out
+_MOST_EDGES_HELD = 1 << 18  # in the graphs of the latest patterns
 _MOST_REMEMBERED = 1 << 16  # readings of single stretches
 
 
@@ -82,36 +84,40 @@ class HeraldedMatching:
         self._changes: dict[tuple[int, bytes], Floats] = {}
         self._is_read = np.zeros(self._readings.shape[1], np.bool_)
         self._is_read[list(self._told_by)] = True
-        self._quiet = self._with_gaps(self._weights(self._is_read & False))
         self._matched = np.packbits(graph.nodes_that_matter(), bitorder="little")
-        self._match = _reweighted_matching(graph)
+        self._matrices, self._has_node = graph.matrices(), graph.ends[:, 0] != BOUNDARY
+        room = _MOST_EDGES_HELD // (len(graph.weights) + 100) + 1
+        self._decoder_for = lru_cache(room)(self._new_decoder)
+        self._quiet = self._with_gaps(self._weights(np.zeros_like(self._is_read)))
 
     def decode(self, syndromes: Packed, *, gaps: bool = False) -> Decoded:
-        flips, declined, found = self._quiet.decode(syndromes, gaps=gaps)
-        # Without a detection event only the gap depends on the weights.
-        shots = np.flatnonzero((syndromes & self._matched).any(axis=1) | gaps)
-        groups: dict[bytes, list[int]] = defaultdict(list)
-        step = (1 << 24) // (self._graph.nodes + 1) + 1
-        for start in range(0, len(shots), step):
-            some = shots[start : start + step]
-            events = np.unpackbits(
-                syndromes[some], axis=1, count=self._graph.nodes, bitorder="little"
-            )
+        groups: dict[bytes, list[int]] = defaultdict(list)  # shots, by the heralds that matter
+        step, nodes = (1 << 24) // (self._graph.nodes + 1) + 1, self._graph.nodes
+        for start in range(0, len(syndromes), step):
+            some = syndromes[start : start + step]
+            events = np.unpackbits(some, axis=1, count=nodes, bitorder="little")
             readings = (events @ self._readings & 1).astype(np.bool_) & self._is_read
-            for shot, row in zip(some.tolist(), np.packbits(readings, axis=1), strict=True):
+            # Without a detection event only the gap depends on the weights.
+            readings[~((some & self._matched).any(axis=1) | gaps)] = False
+            for shot, row in enumerate(np.packbits(readings, axis=1), start):
                 groups[row.tobytes()].append(shot)
+        flips = np.zeros((len(syndromes), (self._graph.flips.shape[1] + 7) // 8), np.uint8)
+        found = np.zeros(len(syndromes))
         for pattern, group in groups.items():
-            if not any(pattern):
-                continue
-            read = np.unpackbits(np.frombuffer(pattern, np.uint8), count=len(self._is_read))
-            weights = self._weights(read.view(np.bool_))
-            if self._max_gap is None:
-                flips[group] = self._match(weights, syndromes[group] & self._matched)
-                continue
-            flips[group], _, own_gaps = self._with_gaps(weights).decode(syndromes[group], gaps=gaps)
-            if found is not None:
-                found[group] = own_gaps
-        return Decoded(flips, declined, found)
+            flips[group], _, own = self._decoder_for(pattern)(syndromes[group], gaps=gaps)
+            found[group] = own if gaps else 0
+        return Decoded(flips, np.zeros(len(syndromes), np.bool_), found if gaps else None)
+
+    def _new_decoder(self, pattern: bytes) -> Callable[..., Decoded]:
+        if not any(pattern):
+            return self._quiet.decode
+        readings = np.unpackbits(np.frombuffer(pattern, np.uint8), count=len(self._is_read))
+        weights = self._weights(readings.view(np.bool_))
+        if self._max_gap is not None:
+            return self._with_gaps(weights).decode
+        checks, faults, padded = self._matrices
+        padded[: np.count_nonzero(self._has_node)] = weights[self._has_node]
+        return self._quiet.reweighted(matching_of(checks, faults, padded)).decode
 
     def _weights(self, readings: Bits) -> Floats:
         exposed = self._exposed.copy()
@@ -137,19 +143,3 @@ class HeraldedMatching:
         return MatchingDecoder(
             replace(self._graph, weights=weights), gap_graphs, self._max_gap or 0.0
         )
-
-
-def _reweighted_matching(graph: Graph) -> Callable[[Floats, Packed], Packed]:
-    """A function from weights and syndromes to flips, with all that they leave alone done once."""
-    is_seen = graph.ends[:, 0] != BOUNDARY
-    likely = np.logical_xor.reduce(graph.flips[~is_seen & (graph.weights < 0)], axis=0)
-    unseen_flips = np.packbits(likely, bitorder="little")
-    checks, faults, padded = graph.matrices()
-
-    def match(weights: Floats, syndromes: Packed) -> Packed:
-        padded[: np.count_nonzero(is_seen)] = weights[is_seen]
-        matching = matching_of(checks, faults, padded)
-        packed = {"bit_packed_shots": True, "bit_packed_predictions": True}
-        return matching.decode_batch(syndromes, **packed) ^ unseen_flips
-
-    return match

@@ -1,6 +1,8 @@
 """Minimum-weight matching by PyMatching, with the complementary gap."""
 
+import copy
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,12 @@ class MatchingDecoder:
         likely = (graph.ends[:, 0] == BOUNDARY) & (graph.weights < 0)
         self._unseen_flips = _packed(np.logical_xor.reduce(graph.flips[likely], axis=0))
         self._complements = [(gap, gap.graph.to_pymatching()) for gap in gap_graphs]
+
+    def reweighted(self, matching: Any) -> "MatchingDecoder":
+        """A decoder without gaps that uses `matching`, which has the same edges."""
+        other = copy.copy(self)
+        other._matching, other._complements = matching, []
+        return other
 
     def decode(self, syndromes: Packed, *, gaps: bool = False) -> Decoded:
         events = _widened(syndromes, self._nodes)
