@@ -21,6 +21,7 @@ from tsim_core.ir.tags import instructions
 from tsim_core.support.errors import TsimWarning
 
 _TIMES = ("t1", "t2", "gate_time", "measurement_time")
+_SWITCHES = ("heralds", "twirl_damping")
 _PAULI_FIELDS = (
     "one_qubit",
     "two_qubit",
@@ -53,6 +54,8 @@ class NoiseModel:
         herald_error: The probability that such a herald is wrong about loss, or misses a leak.
         t1: The time in which state 1 decays by a factor of e. Every qubit is damped in every layer.
         t2: The same for coherence, at most twice `t1`. None means no dephasing besides damping's.
+        twirl_damping: Write the damping as its Pauli twirl. That is an approximation: it keeps
+            `t1` and `t2` but relaxes to a coin, not to 0. It costs no more than Pauli noise.
         gate_time: How long a layer of gates takes, in the unit of `t1` and `t2`.
         measurement_time: How long a layer takes if it measures or resets.
 
@@ -75,18 +78,15 @@ class NoiseModel:
     herald_error: float = 0.0
     t1: float = math.inf
     t2: float | None = None
+    twirl_damping: bool = False
     gate_time: float = 1.0
     measurement_time: float = 1.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name == "heralds":
-                if value not in (0, 1):
-                    raise ValueError(
-                        f"heralds must be True or False, or 1 or 0, but got {value!r}."
-                    )
-                object.__setattr__(self, "heralds", bool(value))
+            if field.name in _SWITCHES:
+                object.__setattr__(self, field.name, _switch(value, field.name))
             elif not (field.name == "t2" and value is None):
                 check = _time if field.name in _TIMES else probability
                 object.__setattr__(self, field.name, check(value, field.name))
@@ -132,6 +132,12 @@ def probability(value: object, name: str, most: float = 1) -> float:
     if not 0 <= float(value) <= most:
         raise ValueError(f"{name} must be from 0 to {most:g}, but got {value}.")
     return float(value)
+
+
+def _switch(value: object, name: str) -> bool:
+    if value not in (0, 1):
+        raise ValueError(f"{name} must be True or False, or in text 1 or 0, but got {value!r}.")
+    return bool(value)
 
 
 def _time(value: object, name: str) -> float:

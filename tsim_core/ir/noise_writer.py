@@ -77,7 +77,12 @@ class StretchWriter:
             )
         dephasing = 0 if model.t2 is None else 1 / model.t2 - 0.5 / model.t1
         for time, qubits in by_time.items():
-            self._channel(_DAMPING, -math.expm1(-time / model.t1), qubits)
+            decay = -math.expm1(-time / model.t1)
+            if not model.twirl_damping:
+                self._channel(_DAMPING, decay, qubits)
+            elif decay:
+                twirl = decay / 4, decay / 4, math.expm1(-time / model.t1 / 2) ** 2 / 4
+                self.noisy.append("PAULI_CHANNEL_1", qubits, twirl)
             self._channel("Z_ERROR", -math.expm1(-time * dephasing) / 2, qubits)
 
     def _operate(self, step: Step) -> None:

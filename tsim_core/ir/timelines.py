@@ -52,6 +52,7 @@ class Departure(NamedTuple):
 
 class Herald(NamedTuple):
     record: int
+    qubit: int
     of_loss: bool
     inverted: bool
     error: float  # either way for loss; for leakage, the chance to miss it
@@ -122,7 +123,8 @@ class Timelines:
             elif name.startswith("HERALD"):
                 self._touch(qubits[0], Kind.HERALDED, len(self.heralds))
                 of_loss, inverted = extension.kind == "loss", group[0].is_inverted_result_target
-                self.heralds.append(Herald(self._records + index, of_loss, inverted, probability))
+                record = self._records + index
+                self.heralds.append(Herald(record, qubits[0], of_loss, inverted, probability))
             elif extension.kind != "pauli_noise" and probability:
                 for qubit in qubits:
                     self._touch(qubit, Kind.LEAVES, len(self.departures))

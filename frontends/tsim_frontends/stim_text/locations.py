@@ -5,6 +5,9 @@ import re
 import stim
 
 from tsim_core.ir.branches import read_if_tag
+from tsim_core.ir.extensions import extension_name
+from tsim_core.ir.features import of_kind
+from tsim_core.ir.habits import read_habits
 from tsim_core.ir.lowering import lower
 from tsim_frontends.stim_text.reader import place, statements
 
@@ -42,10 +45,16 @@ def check_runnable(text: str, source: str | None = None) -> None:
     measured = 0
     blocks: list[tuple[int, int]] = []  # repetitions, and the measurements before the block
     passed: set[str] = set()  # the record only grows, so what ran once runs again
-    for line, written, instruction in statements(text, source):
+    found = list(statements(text, source))
+    has_loss = any(
+        extension_name(each) in of_kind("loss") for _, _, each in found if each is not None
+    )
+    for line, written, instruction in found:
         if instruction is not None:
             try:
                 if written not in passed:
+                    if has_loss and instruction.name.startswith(("M", "R")):
+                        read_habits(instruction.tag)
                     _check_instruction(instruction, written, measured)
             except ValueError as error:
                 raise ValueError(f"{place(source, line)}: {error}") from None

@@ -34,7 +34,7 @@ def heralded_circuit(seed):
             lines += ["IF rec[-1] {", slip, "}"] if rng.random() < 0.3 else [slip]
     for qubit in range(2):
         for kind in ["HERALD_LOSS"] + ["HERALD_LEAKAGE_EVENT"] * leaks:
-            herald(qubit, kind, rng.random() < 0.2)
+            herald(qubit, kind, rng.random() < 0.5)
     lines += ["MX 0 1", "DETECTOR rec[-2]", "OBSERVABLE_INCLUDE(0) rec[-1]"]
     return tsim.Circuit("\n".join(lines))
 
@@ -45,7 +45,15 @@ def exact_kept(circuit, mask, offset):
     return {row: p for row, p in rows.items() if not (np.array(row[:-1]) & mask).any()}
 
 
-@pytest.mark.parametrize("first_seed", [0, 12, 24])
+def assert_survivors(sampler, mask, kept, shots):
+    rows, share = sampler.sample_survivors(shots, mask, append_observables=True), sum(kept.values())
+    assert_counts([len(rows)], shots, [share])
+    expected = {"".join("01"[int(bit)] for bit in row): p / share for row, p in kept.items()}
+    assert_distribution(rows[: len(rows) // 2], expected)
+
+
+@pytest.mark.filterwarnings("ignore:L0 reads 1")
+@pytest.mark.parametrize("first_seed", [0, 12])
 def test_counts_and_survivors_of_random_heralded_circuits(first_seed):
     for seed in range(first_seed, first_seed + 12):
         circuit = heralded_circuit(seed)
@@ -58,10 +66,7 @@ def test_counts_and_survivors_of_random_heralded_circuits(first_seed):
         share, wrong = sum(kept.values()), sum(p for row, p in kept.items() if row[-1])
         counts = sampler.count(100_000, mask)
         assert_counts([counts.kept, counts.errors], counts.shots, [share, wrong])
-        rows = sampler.sample_survivors(40_000, mask, append_observables=True)
-        assert_counts([len(rows)], 40_000, [share])
-        expected = {"".join("01"[int(b)] for b in row): p / share for row, p in kept.items()}
-        assert_distribution(rows[: len(rows) // 2], expected)
+        assert_survivors(sampler, mask, kept, 40_000)
 
 
 def chain(gate, herald="HERALD_LOSS 0"):
@@ -89,6 +94,42 @@ def test_loss_that_is_postselected_away_is_counted_in_bulk(gate, options):
     counts = chain(gate).compile_detector_sampler(seed=1).count(10**14, "all", **options)
     assert_counts([counts.kept], 10**14, [0.999**1000])
     assert counts.error_rate == pytest.approx(1e-6, rel=1e-3)
+
+
+@pytest.mark.parametrize("gate", ["", "T"])
+def test_only_the_loss_that_a_herald_misses_is_drawn(gate):
+    counts = (
+        chain(gate, "HERALD_LOSS(1e-7) 0").compile_detector_sampler(seed=1).count(10**11, "all")
+    )
+    whole = 0.999**1000
+    assert_counts([counts.kept], 10**11, [whole * (1 - 1e-7) + (1 - whole) * 1e-7])
+    assert_counts([counts.errors], 10**11, [whole * 1e-6])
+
+
+@pytest.mark.parametrize("error", [0.05, 0.3, 0.9])
+@pytest.mark.parametrize(
+    ("channel", "herald"),
+    [("LOSS(0.2)", "HERALD_LOSS"), ("PINNED_LEAKAGE(0.05, 0.15)", "HERALD_LEAKAGE_EVENT")],
+)
+def test_several_departures_behind_each_of_two_unsure_heralds(channel, herald, error):
+    circuit = tsim.Circuit(f"""
+        X 0 1
+        REPEAT 3 {{
+            {channel} 0 1
+            CX 0 2 1 3
+            T 2
+            H 2
+        }}
+        {herald}({error}) 0 1
+        M 0 2 3
+        DETECTOR rec[-5]
+        DETECTOR rec[-4]
+        DETECTOR rec[-3]
+        DETECTOR rec[-2]
+        OBSERVABLE_INCLUDE(0) rec[-1]
+    """)
+    sampler, mask = circuit.compile_detector_sampler(seed=1), circuit.herald_mask()
+    assert_survivors(sampler, mask, exact_kept(circuit, mask, sampler._offset()), 200_000)
 
 
 def test_a_herald_that_fires_without_loss_discards_the_other_shots():

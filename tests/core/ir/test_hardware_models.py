@@ -30,6 +30,14 @@ def test_state_1_and_coherence_decay_in_t1_and_t2():
     assert rows["00"] + rows["10"] == pytest.approx((1 + math.exp(-time / 30)) / 2)
 
 
+@pytest.mark.parametrize(("basis", "time"), [("Z", 3.0), ("X", 4.0)])
+def test_twirled_damping_keeps_t1_and_t2_in_a_circuit_of_stims(basis, time):
+    circuit = tsim.Circuit(f"R{basis} 0\nM{basis}[noiseless] 0\nDETECTOR rec[-1]")
+    twirled = circuit.with_noise("t1=3,t2=4,twirl_damping=1").stim_circuit
+    (flip,) = twirled.detector_error_model(approximate_disjoint_errors=True)[0].args_copy()
+    assert flip == pytest.approx((1 - math.exp(-1 / time)) / 2, rel=1e-6)
+
+
 def test_noise_goes_inside_a_branch():
     text = "M 0\nIF rec[-1] {\nH 0\n} ELSE {\nX 0\n}\nCS rec[-1] 0\nIF[noiseless] rec[-1] {\nH 0\n}"
     expected = (

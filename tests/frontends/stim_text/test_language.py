@@ -158,6 +158,12 @@ def test_a_condition_that_looks_back_too_far_is_named_by_line():
         check_runnable("M 0\nIF rec[-1] {\nM 1\n}\nIF rec[-3] {\n}")
 
 
+def test_a_habit_that_cannot_be_read_is_named_by_line_where_there_is_loss():
+    check_runnable("M[lost=2] 0")
+    with pytest.raises(ValueError, match=r"line 1: Cannot read the tag \[lost=2\]"):
+        check_runnable("M[lost=2] 0\nLOSS(0.1) 0")
+
+
 def test_lines_are_found_inside_branches():
     assert instruction_lines("M 0\nIF rec[-1] {\nX 0\n}\nELSE {\nX 0\n}") == [[1], [3], [6]]
 

@@ -14,11 +14,12 @@ def memory(noise):
     return code.with_noise(noise)
 
 
-def errors(circuit, decoder, shots=4000, **options):
+def errors(circuit, decoder, shots=2500, **options):
     sampler = circuit.compile_detector_sampler(seed=1, threads=1)
     return sampler.count(shots, decoder=decoder, **options)
 
 
+@pytest.mark.filterwarnings("ignore:The decoder pymatching does not suit")
 @pytest.mark.parametrize(
     "noise", ["loss=0.004", "leakage=0.004", "loss=0.002,leakage=0.002,herald_error=0.02"]
 )

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import stim
@@ -14,7 +14,7 @@ from tsim_core.ir.intact import intact, with_alarm
 from tsim_core.ir.noiseless import without_noise
 from tsim_core.ir.timelines import Timelines
 from tsim_core.sampling.lossy.departures import DepartedShots, DepartureFaults, departure_faults
-from tsim_core.sampling.lossy.fates import DISCARDED, OPEN, fates
+from tsim_core.sampling.lossy.fates import Hazards, hazards
 from tsim_core.sampling.masked.program import masked_program
 from tsim_core.sampling.masked.sampler import MaskedShots
 from tsim_core.sampling.reference import Noiseless
@@ -24,15 +24,6 @@ from tsim_core.support.arrays import Bits, Indices
 Answer = TypeVar("Answer")
 
 _MOST_HAZARD = 3.0  # past it, fewer than one shot in twenty is intact
-
-
-class Hazards(NamedTuple):
-    """-ln of the chance that a shot has no departure of each fate."""
-
-    open: float
-    discarded: float
-    is_open: Bits  # (departures,)
-    is_discarded: Bits
 
 
 class LossySampler(ShotSampler):
@@ -98,7 +89,7 @@ class LossySampler(ShotSampler):
 
     def hazards(self, offset: Bits, postselected: Bits) -> Hazards:
         question = (offset & postselected).tobytes(), postselected.tobytes()
-        answer = partial(_hazards, self.timelines, offset, postselected)
+        answer = partial(hazards, self.timelines, offset, postselected)
         return self._remembered("hazards", question, answer)
 
     def for_counting(self, offset: Bits, postselected: Bits, *, keys: bool = False) -> ShotSampler:
@@ -115,13 +106,15 @@ class LossySampler(ShotSampler):
         """Gives the shots with some open departure and no other, where that is worth it."""
         if hazards.open > _MOST_HAZARD or (faults := self._departure_faults) is None:
             return None
-        answer = partial(DepartedShots, self, faults, hazards.is_open)
-        return self._remembered("departed", hazards.is_open.tobytes(), answer)
+        if (faults.herald_columns[hazards.tellers[hazards.tellers >= 0]] < 0).any():
+            return None
+        question = hazards.is_open.tobytes(), hazards.tellers.tobytes()
+        return self._remembered("departed", question, partial(DepartedShots, self, faults, hazards))
 
     @cached_property
     def _departure_faults(self) -> DepartureFaults | None:
         self._compile_in_general()
-        return departure_faults(self.circuit, self.plan, self.timelines.departures)
+        return departure_faults(self.circuit, self.plan, self.timelines)
 
     def split_rows(
         self, shots: int, offset: Bits | None, spans: Sequence[tuple[int, int]], **options: Any
@@ -145,14 +138,6 @@ class LossySampler(ShotSampler):
     @property
     def _intact_is_quick(self) -> bool:
         return all(component.script is None for component in self.intact.plan.components)
-
-
-def _hazards(timelines: Timelines, offset: Bits, postselected: Bits) -> Hazards:
-    found = fates(timelines, offset, postselected)
-    with np.errstate(divide="ignore"):
-        each = -np.log1p(-np.array([departure.probability for departure in timelines.departures]))
-    is_open, is_discarded = found == OPEN, found == DISCARDED
-    return Hazards(math.fsum(each[is_open]), math.fsum(each[is_discarded]), is_open, is_discarded)
 
 
 def _marked(rng: np.random.Generator, shots: int, hazard: float) -> Indices:

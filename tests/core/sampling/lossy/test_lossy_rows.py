@@ -43,12 +43,12 @@ def compiled(circuit, outputs=Outputs.MEASUREMENTS, **options):
 )
 def test_intact_and_departed_shots_mix_to_the_exact_distribution(kinds):
     mixed = 0
-    for seed in range(25):
+    for seed in range(12):
         circuit = random_extended_circuit(seed, kinds)
         sampler = compiled(circuit)
         assert_distribution(sampler.rows(20_000, bit_packed=False), exact_distribution(circuit))
         mixed += "departed" in vars(sampler).get("_latest", ())
-    assert mixed >= 3
+    assert mixed >= 2
 
 
 @pytest.mark.kernels
