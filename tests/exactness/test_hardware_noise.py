@@ -63,16 +63,6 @@ def test_sinters_sampler(gate):
         assert_counts(found, stats.shots, [KEPT, WRONG], false_alarm=1e-9)
 
 
-def test_collect_on_dask():
-    distributed = pytest.importorskip("distributed")
-    task = tsim.sinter_task(tsim.Circuit(LOSSY), postselection_mask="all")
-    local = {"n_workers": 1, "processes": False, "dashboard_address": None, "protocol": "inproc"}
-    with distributed.Client(**local) as client:
-        (stats,) = tsim.collect([task], decoders=["tsim"], max_shots=50_000, client=client)
-    found = [stats.shots - stats.discards, stats.errors]
-    assert_counts(found, stats.shots, [KEPT, WRONG], false_alarm=1e-9)
-
-
 def test_the_command_line_adds_loss_and_heralds_and_warns_of_stacked_noise(tmp_path, capsys):
     path = tmp_path / "pair.stim"
     path.write_text("X_ERROR(0.1) 2\nCZ 0 1\nM 0 1\n")

@@ -97,6 +97,15 @@ def test_each_worker_compiles_once_and_has_its_own_stream(cluster, tmp_path):
     assert len(set(recorder.fingerprints())) == len(recorder.fingerprints()) == 20_000
 
 
+def test_loss_and_heralds_reach_the_workers(cluster):
+    circuit = tsim.Circuit("X 0\nCX 0 1\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    task = tsim.sinter_task(circuit.with_noise("loss=0.2,heralds=1"), postselection_mask="D1")
+    (stats,) = tsim.collect(
+        tasks=[task], decoders=["tsim"], max_shots=20_000, client=cluster.client
+    )
+    assert_counts([stats.discards, stats.errors], 20_000, [0.2, 0.8 * 0.2])
+
+
 def test_the_command_takes_a_scheduler(cluster, tmp_path):
     FINGERPRINTED.to_file(tmp_path / "c.stim")
     probes.run(
