@@ -82,6 +82,7 @@ class EstimateMethods(DetectorSamplerBase):
         from tsim_core.counting.choice import estimate
         from tsim_core.counting.loss import estimate_of_intact
         from tsim_core.counting.runner import LocalRunner, Runner
+        from tsim_core.sampling.reference import warn_of_usual_ones
 
         postselected, errors = output_masks(self._shots.plan, postselection_mask, observable_mask)
         if not errors.any():
@@ -115,6 +116,8 @@ class EstimateMethods(DetectorSamplerBase):
                 show=show,
             )
             offset = self._offset(use_detector_reference_sample, use_observable_reference_sample)
+            if not against_ideal:
+                warn_of_usual_ones(self._shots, offset, postselected, errors)
             factory = decoder_for(self._shots, decoder, postselected, max_gap=min_gap)
             question = Question(offset, postselected, errors, factory, min_gap, bool(against_ideal))
             found = estimate_of_intact(

@@ -5,8 +5,10 @@ regions     groups the faults that fail apart from the others
 levels      gives the odds on the way from raised noise to the circuit's own
 moves       draws shots, and proposes changes to their faults
 decisions   makes a shot's decisions, and proposes changes to those
+answers     remembers what the decoder said of each syndrome
 model       joins them with the decoder, which gives a shot its score and its gap
 plain       counts ordinary shots, for the share that is kept and for common failures
+heat        finds where failures lie, to steer the moves there
 start       finds the least noise at which failures are common
 population  moves, reweights and resamples failing shots, one stage at a time
 ladder      chooses the stages in a pilot run, so that the later populations are unbiased

@@ -36,6 +36,8 @@ def estimate(
     ]
     stopped_by = ""
     try:
+        while hidden and not hidden.has_curve:  # first, so that a run cut short has its bound
+            hidden.run(request.deadline)
         for scout in scouts:
             request.report(0.0, "pilot run")
             bench.routes += scout.routes()

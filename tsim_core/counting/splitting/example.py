@@ -7,9 +7,9 @@ from numpy.random import Generator
 
 from tsim_core.compiler.plan import FaultOrigin
 from tsim_core.counting.splitting.layout import NO_ORIGIN
-from tsim_core.counting.splitting.model import Model, Shots
+from tsim_core.counting.splitting.model import Judged, Model, Shots
 from tsim_core.counting.splitting.moves import HOP, FaultSets, Moves, add_columns
-from tsim_core.support.arrays import Bits
+from tsim_core.support.arrays import Bits, Indices
 
 _MOST_PAIRED = 12  # faults that fire checks, which can only go together
 
@@ -37,8 +37,8 @@ def shrunk(model: Model, shot: Shots, rng: Generator) -> list[FaultOrigin]:
         shot = smaller.take(np.array([len(smaller) - 1]))
 
 
-def _still_failing(model: Model, shot: Shots, drops: Bits, rng: Generator) -> tuple[Bits, Shots]:
-    """For each row of places to drop, whether the shot is still an error; and those shots."""
+def without(model: Model, shot: Shots, drops: Bits, rng: Generator) -> tuple[Indices, Judged]:
+    """One shot less each row of places to drop: the rows that pass the checks, and their shots."""
     layout, graph = model.layout, model.layout.graph
     faults = np.sort(np.where(drops, layout.faults, shot.faults), axis=1)
     frames = np.tile(graph.constant, (len(drops), 1))
@@ -48,7 +48,12 @@ def _still_failing(model: Model, shot: Shots, drops: Bits, rng: Generator) -> tu
     sets = FaultSets(faults, (faults < layout.faults).sum(axis=1), frames[passing])
     unmoved = Moves(np.full(len(passing), HOP), *np.zeros((2, len(passing))))
     draws = model.decider.moved_draws(copies.path, unmoved, 1.0, rng)
-    judged = model.judge(sets, draws, copies.path, np.zeros(len(passing), np.bool_))
+    return passing, model.judge(sets, draws, copies.path, np.zeros(len(passing), np.bool_))
+
+
+def _still_failing(model: Model, shot: Shots, drops: Bits, rng: Generator) -> tuple[Bits, Shots]:
+    """For each row of places to drop, whether the shot is still an error; and those shots."""
+    passing, judged = without(model, shot, drops, rng)
     wrong = np.flatnonzero(judged.shots.weights * judged.shots.scores > 0)
     model.find_gaps(judged, wrong)
     wrong = wrong[judged.shots.gaps[wrong] >= model.cap]

@@ -11,6 +11,7 @@ from numpy.random import Generator, SeedSequence
 from tsim_core.compiler.plan import FaultOrigin
 from tsim_core.counting.families import families
 from tsim_core.counting.request import Question
+from tsim_core.counting.splitting.answers import Answers
 from tsim_core.counting.splitting.example import shrunk
 from tsim_core.counting.splitting.ladder import Ladder, first_population
 from tsim_core.counting.splitting.levels import Level, Waypoint
@@ -81,7 +82,9 @@ class Bench:
 
     @cached_property
     def models(self) -> list[Model]:
-        decoder = self._question.decoder.build() if self._question.decoder else None
+        plan = self._sampler.plan
+        sizes = plan.num_detectors, plan.num_outputs - plan.num_detectors
+        decoder = Answers(self._question.decoder, *sizes)
         every = families(self._sampler, self._scales)
         return [Model(family, self._question, decoder) for family in every]
 

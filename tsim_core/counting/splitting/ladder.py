@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from tsim_core.counting.splitting.layout import owners
+from tsim_core.counting.splitting.heat import heat_of, needed_sites
 from tsim_core.counting.splitting.levels import Level, Waypoint
 from tsim_core.counting.splitting.model import Model
-from tsim_core.counting.splitting.moves import HOP, KINDS, THIN, WINDOW, WORM, Moves
+from tsim_core.counting.splitting.moves import HOP, HOT_HOP, KINDS, THIN, WINDOW, WORM, Moves
 from tsim_core.counting.splitting.plain import cuts_of
 from tsim_core.counting.splitting.population import (
     Populations,
@@ -31,19 +31,20 @@ from tsim_core.counting.splitting.population import (
 from tsim_core.counting.splitting.start import MOST_ATTEMPTS, Start
 from tsim_core.support.arrays import Bits, Floats
 
-# The constants are from trials on surface codes and on end-to-end cultivation. On the way down, a
-# few shots that move often do best. A climb needs many, to have some of each kind of error.
-_PILOT_SIZE, _SIZE, _SIZE_FOR_A_CLIMB = 64, 16, 64
-_SWEEPS_PER_STAGE = 14  # in each stage of a descent, for each stage that it has
+# The constants are from trials on surface codes and on end-to-end cultivation. A few shots that
+# move often do better than many that move seldom.
+_PILOT_SIZE, _SIZE, _SIZE_FOR_A_CLIMB = 64, 16, 32
 _SPREAD, _TILT_SPREAD = 0.9, 0.5  # the standard deviation of ln(weight) in a stage
 _LONGEST_STEP = 0.5  # in ln(odds), which keeps rare shots with few faults in sight
-_LONGEST_TILT_STEP, _STEEPEST_TILT, _SHARE_PAST_THE_CUT = 0.03, 0.6, 0.35
-_SWEEPS, _CLIMB_SWEEPS, _BRANCH_SWEEPS = 10, 40, 6
+_LONGEST_TILT_STEP, _STEEPEST_TILT, _SHARE_PAST_THE_CUT = 0.03, 0.6, 0.3
+_SWEEPS, _BRANCH_SWEEPS = 10, 6  # in a stage of the pilot, and at least in any
+_SWEEPS_PER_VARIANCE = 17.0  # in a stage, over the product of its spread and its walk's length
+_CLIMB_SWEEPS_PER_FAULT, _MOST_CLIMB_SWEEPS = 1.5, 50
 _FAULTS_FOR_FREE = 4.0  # a shot costs as much as this many faults more
 _ACCEPTANCE, _LEARNING_RATE = 0.45, 0.6
-_SHARES = {WINDOW: 0.2, THIN: 0.45, HOP: 0.35, WORM: 0.15}
-_TILTED_SHARES = {WINDOW: 0.1, THIN: 0.15, HOP: 0.35, WORM: 0.4}
-_HEAT_MEMORY, _LEAST_HEAT = 0.75, 0.05
+_SHARES = {WINDOW: 0.2, THIN: 0.45, HOP: 0.35, HOT_HOP: 0.0, WORM: 0.15}
+_TILTED_SHARES = {WINDOW: 0.05, THIN: 0.1, HOP: 0.0, HOT_HOP: 0.25, WORM: 0.6}
+_STAGES_THAT_WARM = 4  # later in a climb, errors outlive the loss of any one fault
 
 
 class Ladder(NamedTuple):
@@ -73,9 +74,8 @@ def pilot(
     populations = first_population(model, start, (1, _PILOT_SIZE), rng, deadline)
     if populations is None:
         return None
-    walk, founding = _Pilot(model, populations, start.waypoint, rng, deadline), model.work - work
+    walk = _Pilot(model, populations, start.waypoint, rng, deadline)
     descent = walk.leg(start.waypoint, anchor, 0.0, _SWEEPS) if start.waypoint != anchor else []
-    descending = model.work - work - founding
     climb, blend, errors = walk.climb(anchor)
     top, tilt, sizes, branches = walk.populations, climb[-1].level.tilt, walk.sizes, []
     below = [anchor._replace(scale=scale) for scale in scales if scale < anchor.scale][::-1]
@@ -86,16 +86,18 @@ def pilot(
 
     # The variance of a walk grows as the square of its length, and falls with the moves made.
     size = _SIZE_FOR_A_CLIMB if model.cap else _SIZE
-    slower = max(1.0, _SWEEPS_PER_STAGE / _SWEEPS * len(descent) * (_SIZE / size))
-    descent, others = _slowed(descent, slower), 1.0 if model.cap else max(1.0, slower / 2)
-    branches = [_slowed(branch, others) for branch in branches]
-    work = founding + slower * descending + others * (model.work - work - founding - descending)
+    length, work = sum(stage.spread for stage in descent), model.work - work
+
+    def slowed(stage: Stage) -> Stage:
+        nonlocal work
+        factor = max(1.0, _SWEEPS_PER_VARIANCE / _SWEEPS * _SIZE / size * length * stage.spread)
+        work += (factor - 1) * stage.work
+        return stage._replace(sweeps=round(factor * stage.sweeps))
+
+    descent = list(map(slowed, descent))
+    branches = branches if model.cap else [list(map(slowed, branch)) for branch in branches]
     work *= size / _PILOT_SIZE
     return Ladder(start, size, descent, climb, branches, walk.heat, blend, errors, work)
-
-
-def _slowed(stages: list[Stage], factor: float) -> list[Stage]:
-    return [stage._replace(sweeps=round(factor * stage.sweeps)) for stage in stages]
 
 
 class _Pilot:
@@ -104,9 +106,9 @@ class _Pilot:
     ) -> None:
         self._model, self.populations, self._rng, self._deadline = model, first, rng, deadline
         self._most_faults = model.setting(Level.at(start)).mean_faults
-        self.sizes = np.array([0.3, 0.15, 1 + self._most_faults / 10, 1.0])
-        self._excess = np.zeros(len(model.layout.graph.touch_starts) - 1)
-        self.heat = self._excess + 1
+        self.sizes = np.array([0.3, 0.15, 1 + self._most_faults / 10, 2.0, 1.0])
+        self._needed = np.zeros(len(model.layout.graph.touch_starts) - 1)
+        self.heat = self._needed + 1
 
     def leg(self, start: Waypoint, end: Waypoint, tilt: float, sweeps: int) -> list[Stage]:
         model, along, stages = self._model, 0.0, []
@@ -118,13 +120,13 @@ class _Pilot:
             here, there = model.setting(level), model.setting(level._replace(along=along + probe))
             slope = float(log_weights(model, self.populations.shots, here, there).std()) / probe
             steps = math.ceil((1 - along) * max(slope / _SPREAD, distance / _LONGEST_STEP))
-            along = along + (1 - along) / steps if steps > 1 else 1.0
+            step = (1 - along) / max(1, steps)
+            along = along + step if steps > 1 else 1.0
             # A stage with fewer faults is cheaper, and so gets more sweeps.
             cheaper = (_FAULTS_FOR_FREE + self._most_faults) / (_FAULTS_FOR_FREE + here.mean_faults)
             own = round(sweeps * (1 if tilt else min(4, math.sqrt(max(1, cheaper)))))
-            stages.append(self._run(level, level._replace(along=along), own)[0])
-            if not tilt:
-                self._warm(here.tables.loads)
+            stage, _ = self._run(level, level._replace(along=along), own)
+            stages.append(stage._replace(spread=slope * step))
         return stages
 
     def climb(self, anchor: Waypoint) -> tuple[list[Stage], Floats, float]:
@@ -137,7 +139,11 @@ class _Pilot:
             if np.mean(gaps >= model.cap) < _SHARE_PAST_THE_CUT and level.tilt < _STEEPEST_TILT:
                 step = min(_LONGEST_TILT_STEP, _TILT_SPREAD / max(1.0, float(gaps.std())))
                 following = level._replace(tilt=level.tilt + step)
-            sweeps = _SWEEPS if not level.tilt else _CLIMB_SWEEPS * (1 if following else 2)
+            if (model.cap or model.layout.graph.checks) and len(stages) < _STAGES_THAT_WARM:
+                self._warm(level)
+            faults = float(self.populations.shots.counts.mean())
+            sweeps = round(min(_MOST_CLIMB_SWEEPS, max(_SWEEPS, _CLIMB_SWEEPS_PER_FAULT * faults)))
+            sweeps = sweeps * (1 if following else 2) if level.tilt else _SWEEPS
             # Each stage has a say in a bin in proportion to the states that it has there.
             says.append(math.log(sweeps) + level.tilt * cuts - self.populations.log_totals[0])
             stage, errors = self._run(level, following, sweeps, anchor.scale)
@@ -162,9 +168,10 @@ class _Pilot:
         graph = self._model.layout.graph
         shares = np.array([(_TILTED_SHARES if level.tilt else _SHARES)[kind] for kind in KINDS])
         shares[WORM] *= bool(level.tilt or graph.checks)
-        shares[[HOP, WORM]] *= bool(len(graph.sites))
+        shares[[HOP, HOT_HOP, WORM]] *= bool(len(graph.sites))
         sizes = self.sizes.copy()
-        largest = np.array([1.0, 0.5, 1 + 2 * self.populations.shots.counts.mean(), 1.0])
+        hops = 1 + 2 * self.populations.shots.counts.mean()
+        largest, work = np.array([1.0, 0.5, hops, hops, 1.0]), self._model.work
 
         def tune(moves: Moves, accepted: Bits) -> None:
             tried, taken = (np.bincount(moves.kinds, each, len(KINDS)) for each in (None, accepted))
@@ -176,13 +183,9 @@ class _Pilot:
             self._model, self.populations, stage, self.heat, self._rng, self._deadline, tune
         )
         self.sizes = sizes
-        return stage, errors
+        return stage._replace(work=self._model.work - work), errors
 
-    def _warm(self, loads: Floats) -> None:
-        """A site is hot if failing shots have more faults at it than others have."""
-        graph, shots = self._model.layout.graph, self.populations.shots
-        present = np.bincount(shots.faults.ravel(), minlength=len(graph.channels) + 1) / len(shots)
-        seen = np.bincount(graph.sites, present[owners(graph.site_starts)], len(loads))
-        self._excess = _HEAT_MEMORY * self._excess + seen - loads
-        hot = np.maximum(self._excess, 0)
-        self.heat = hot + (_LEAST_HEAT * (hot @ hot) / hot.sum() if hot.any() else 1.0)
+    def _warm(self, level: Level) -> None:
+        model, shots = self._model, self.populations.shots
+        self._needed += needed_sites(model, shots, self._rng)
+        self.heat = heat_of(model, self._needed, shots, model.setting(level))

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from tsim_core.counting.decoder import Decoded, Decoder, Packed, split_outputs
+from tsim_core.counting.decoder import Packed, split_outputs
 from tsim_core.counting.families import Family
 from tsim_core.counting.gaps import gap_cuts
 from tsim_core.counting.request import Question
+from tsim_core.counting.splitting.answers import Answers
 from tsim_core.counting.splitting.decisions import Decider, Path
 from tsim_core.counting.splitting.layout import NO_ORIGIN, Layout
 from tsim_core.counting.splitting.levels import Level, Raiser, Setting, Waypoint
@@ -19,7 +20,6 @@ from tsim_core.counting.splitting.moves import FaultSets, add_columns, draw, emp
 from tsim_core.counting.splitting.regions import find_regions
 from tsim_core.counting.verdicts import Referee
 from tsim_core.support.arrays import Bits, Floats, Indices, Words
-from tsim_core.support.distinct_rows import distinct_rows
 
 if TYPE_CHECKING:
     from tsim_core.counting.ideal import Ideal
@@ -71,17 +71,8 @@ class Judged(NamedTuple):
     syndromes: Packed
 
 
-class _NoDecoder:
-    def __init__(self, observables: int) -> None:
-        self._width = (observables + 7) // 8
-
-    def decode(self, syndromes: Packed, *, gaps: bool = False) -> Decoded:
-        shots = len(syndromes)
-        return Decoded(np.zeros((shots, self._width), np.uint8), np.zeros(shots, np.bool_), None)
-
-
 class Model:
-    def __init__(self, family: Family, question: Question, decoder: Decoder | None) -> None:
+    def __init__(self, family: Family, question: Question, decoder: Answers) -> None:
         self.family, self.question = family, question
         self.layout = Layout(family.sampler, question)
         self.decider = Decider(self.layout.selection)
@@ -89,7 +80,7 @@ class Model:
         self.work = 0.0
         plan = family.sampler.plan
         self._sizes = plan.num_detectors, plan.num_outputs - plan.num_detectors
-        self._decoder = decoder or _NoDecoder(self._sizes[1])
+        self._decoder = decoder
         self._discarding, self._failing = (
             np.packbits(mask[plan.num_detectors :], bitorder="little")
             for mask in (question.postselected, question.errors)
@@ -186,15 +177,14 @@ class Model:
             scores[is_hidden] = 0.0
         if region is not None and self.num_regions > 1 and len(scoring := np.flatnonzero(scores)):
             scores[scoring] *= self._region_at_fault(sets.faults[scoring]) == region
-        self.work += count * _PER_SHOT + int(sets.counts.sum()) * _PER_FAULT
+        self.work += count * _PER_SHOT + int(sets.counts.sum()) * _PER_FAULT * self._decoder.cost
         return Judged(Shots(*sets, *path, weights, scores, is_hidden, np.zeros(count)), syndromes)
 
     def find_gaps(self, judged: Judged, chosen: Indices) -> None:
         if self.cap and len(chosen):
-            distinct, places = _distinct(judged.syndromes[chosen])
-            gaps = self._decoder.decode(distinct, gaps=True).gaps
+            gaps = self._decoder.decode(judged.syndromes[chosen], gaps=True).gaps
             assert gaps is not None
-            judged.shots.gaps[chosen] = np.minimum(gaps, self.cap)[places]
+            judged.shots.gaps[chosen] = np.minimum(gaps, self.cap)
             self.work += _GAP_FACTOR * _PER_FAULT * int(judged.shots.counts[chosen].sum())
 
     def _verdicts(self, rows: Packed) -> tuple[Bits, Bits, Packed, Packed]:
@@ -202,11 +192,9 @@ class Model:
         syndromes, observed = split_outputs(rows, *self._sizes)
         if not len(rows):
             return np.zeros(0, np.bool_), np.zeros(0, np.bool_), syndromes, observed
-        distinct, places = _distinct(syndromes)
-        decoded = self._decoder.decode(distinct)
-        flips = decoded.flips[places]
+        flips, declined, _ = self._decoder.decode(syndromes)
         misses = observed ^ flips
-        kept = ~decoded.declined[places] & ~(misses & self._discarding).any(axis=1)
+        kept = ~declined & ~(misses & self._discarding).any(axis=1)
         return kept, (misses & self._failing).any(axis=1), syndromes, flips
 
     def _region_at_fault(self, faults: Indices) -> Indices:
@@ -233,11 +221,3 @@ class Model:
 
 def _octets(words: Words) -> Packed:
     return np.ascontiguousarray(words).view(np.uint8)
-
-
-def _distinct(rows: Packed) -> tuple[Packed, Indices]:
-    width = rows.shape[1]
-    padded = np.zeros((len(rows), width // 8 + 1), np.uint64)
-    padded.view(np.uint8)[:, :width] = rows
-    distinct, places = distinct_rows(padded)
-    return np.ascontiguousarray(distinct.view(np.uint8)[:, :width]), places

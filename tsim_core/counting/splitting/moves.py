@@ -6,6 +6,7 @@ as it is, so they are kept whenever the shot still fails. The worm reports its r
     WINDOW  draws every channel in a stretch of time afresh
     THIN    draws a random share of the channels afresh
     HOP     swaps faults for others that fire one of the same sites
+    HOT_HOP does the same, at sites that it picks by their heat
     WORM    adds or removes a fault beside the others, then more until the checks are clear again
 """
 
@@ -28,13 +29,13 @@ from tsim_core.counting.splitting.held import (
 )
 from tsim_core.counting.splitting.layout import Graph
 from tsim_core.counting.splitting.levels import Odds
-from tsim_core.counting.splitting.worm import worm
+from tsim_core.counting.splitting.worm import pick_by_heat, total_heat, worm
 from tsim_core.support.arrays import Bits, Floats, Indices, Words
 from tsim_core.support.bits import mix
 from tsim_core.support.jit import inline, kernel, subroutine
 from tsim_core.support.rng import to_unit, word_at
 
-WINDOW, THIN, HOP, WORM = KINDS = range(4)
+WINDOW, THIN, HOP, HOT_HOP, WORM = KINDS = range(5)
 
 
 class FaultSets(NamedTuple):
@@ -94,6 +95,9 @@ def propose(
         if kind == HOP:
             for _ in range(int(size + rng.random())):
                 _hop(graph, odds, shot, rng)
+        elif kind == HOT_HOP:
+            for _ in range(int(size + rng.random())):
+                _hot_hop(graph, odds, heat, shot, rng)
         elif kind == WORM:
             log_ratios[row] = worm(graph, odds, heat, shot, rng)
         else:
@@ -155,6 +159,23 @@ def _redraw(
         if to_unit(word_at(salt, channel)) < share:
             add(graph, shot, low)
         low = graph.channel_starts[channel + 1]
+
+
+@subroutine
+def _hot_hop(graph: Graph, odds: Odds, heat: Floats, shot: Held, rng: Generator) -> None:
+    old, site = pick_by_heat(graph, heat, shot, rng)
+    if old < 0:
+        return
+    new, before = pick_at(graph, odds, site, rng), total_heat(graph, heat, shot)
+    remove(graph, shot, old)
+    if add(graph, shot, new):
+        if (
+            not any_check_fired(graph, shot)
+            and rng.random() * total_heat(graph, heat, shot) < before
+        ):
+            return
+        remove(graph, shot, new)
+    add(graph, shot, old)
 
 
 @inline

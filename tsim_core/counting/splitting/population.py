@@ -31,6 +31,9 @@ class Stage(NamedTuple):
     shares: Floats  # (kinds,) of the moves
     sizes: Floats  # (kinds,)
     reads: float | None = None  # the scale whose rate this level gives
+    # What the pilot saw: the standard deviation of ln(weight), and its work.
+    spread: float = 0.0
+    work: float = 0.0
 
 
 @dataclass

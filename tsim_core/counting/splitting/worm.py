@@ -2,7 +2,7 @@
 
 Each step picks a site, and with even chances adds a fault that fires it or removes one. The site
 is a fired check if there is any. Otherwise it is a site of one of the shot's faults, in proportion
-to its *heat*, which is high where failures lie. The same steps in reverse undo the move, which
+to its heat, which is high where failures lie. The same steps in reverse undo the move, which
 gives its Metropolis-Hastings ratio.
 """
 
@@ -31,7 +31,7 @@ def worm(graph: Graph, odds: Odds, heat: Floats, shot: Held, rng: Generator) -> 
             site = _pick_check(graph, shot, rng)
             fault = _NONE if adds else _pick_present(graph, shot, site, rng)
         else:
-            fault, site = _pick_by_heat(graph, heat, shot, rng)
+            fault, site = pick_by_heat(graph, heat, shot, rng)
         if adds and site != _NONE:
             fault = pick_at(graph, odds, site, rng)
         if fault == _NONE:
@@ -64,7 +64,7 @@ def _chance(graph: Graph, odds: Odds, heat: Floats, shot: Held, fault: int, adds
             total += share if adds else 1 / _present(graph, shot, site)
     if total == 0:
         return 0.0
-    return total / (float(fired) if fired else _total_heat(graph, heat, shot))
+    return total / (float(fired) if fired else total_heat(graph, heat, shot))
 
 
 @inline
@@ -108,7 +108,7 @@ def _pick_present(graph: Graph, shot: Held, site: int, rng: Generator) -> int:
 
 
 @subroutine
-def _total_heat(graph: Graph, heat: Floats, shot: Held) -> float:
+def total_heat(graph: Graph, heat: Floats, shot: Held) -> float:
     total = 0.0
     for place in range(shot.count[0]):
         fault = shot.faults[place]
@@ -118,9 +118,9 @@ def _total_heat(graph: Graph, heat: Floats, shot: Held) -> float:
 
 
 @inline
-def _pick_by_heat(graph: Graph, heat: Floats, shot: Held, rng: Generator) -> tuple[int, int]:
+def pick_by_heat(graph: Graph, heat: Floats, shot: Held, rng: Generator) -> tuple[int, int]:
     """One of the shot's faults, and one of its sites."""
-    left = rng.random() * _total_heat(graph, heat, shot)
+    left = rng.random() * total_heat(graph, heat, shot)
     for place in range(shot.count[0]):
         fault = shot.faults[place]
         for entry in range(graph.site_starts[fault], graph.site_starts[fault + 1]):
