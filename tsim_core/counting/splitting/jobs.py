@@ -23,7 +23,13 @@ from tsim_core.counting.splitting.plain import (
     fewest_faults,
     padded_sum,
 )
-from tsim_core.counting.splitting.population import Populations, find_gaps, run_stage, untilted
+from tsim_core.counting.splitting.population import (
+    Populations,
+    Stage,
+    find_gaps,
+    run_stage,
+    untilted,
+)
 from tsim_core.counting.splitting.routes import Route
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support.arrays import Floats
@@ -36,7 +42,7 @@ _WORK_PER_JOB = 2.0  # small populations share their calls of the decoder
 
 class Job(NamedTuple):
     populations: int
-    size: int  # as a multiple of the first populations'
+    size: int  # a multiple of the first populations', which doubles moves and shots in turn
     seed: SeedSequence
     has_curve: bool  # whether it takes the routes that are anchored at other scales too
 
@@ -117,20 +123,26 @@ def _walk(
     """Add the job's populations to `outcome`, and return their shots at the anchor."""
     job, anchor = outcome.job, ladder.start.waypoint.scale
     # Far from scale 1, the curve makes do with smaller populations.
-    size = ladder.size * job.size // (1 if anchor == 1 else 2)
+    slower = 1 << job.size.bit_length() // 2
+    size = ladder.size * job.size // slower // (1 if anchor == 1 else 2)
+
+    def advance(populations: Populations, stage: Stage) -> tuple[Populations, Floats]:
+        stage = stage._replace(sweeps=slower * stage.sweeps)
+        return run_stage(model, populations, stage, ladder.heat, rng, deadline)
+
     top = first_population(model, ladder.start, (job.populations, size), rng, deadline)
     if top is None:
         return None
     for stage in ladder.descent:
-        top, _ = run_stage(model, top, stage, ladder.heat, rng, deadline)
+        top, _ = advance(top, stage)
     find_gaps(model, top.shots)
     for stage, say in zip(ladder.climb, ladder.blend, strict=True):
-        top, errors = run_stage(model, top, stage, ladder.heat, rng, deadline)
+        top, errors = advance(top, stage)
         outcome.errors[anchor, region][top.numbers] += say * errors
     for branch in ladder.branches:
         populations = top
         for stage in branch:
-            populations, errors = run_stage(model, populations, stage, ladder.heat, rng, deadline)
+            populations, errors = advance(populations, stage)
             if stage.reads:
                 outcome.errors[stage.reads, region][top.numbers] = errors
     if anchor == 1:

@@ -35,9 +35,10 @@ from tsim_core.support.arrays import Bits, Floats
 # move often do better than many that move seldom.
 _PILOT_SIZE, _SIZE, _SIZE_FOR_A_CLIMB = 64, 16, 32
 _SPREAD, _TILT_SPREAD = 0.9, 0.5  # the standard deviation of ln(weight) in a stage
-_LONGEST_STEP = 0.5  # in ln(odds), which keeps rare shots with few faults in sight
+_LONGEST_STEP = 0.7  # in ln(odds), which keeps rare shots with few faults in sight
 _LONGEST_TILT_STEP, _STEEPEST_TILT, _SHARE_PAST_THE_CUT = 0.03, 0.6, 0.3
-_SWEEPS, _BRANCH_SWEEPS = 10, 6  # in a stage of the pilot, and at least in any
+_SWEEPS, _BRANCH_SWEEPS = 10, 6  # in a stage of the pilot
+_LEAST_SLOWING = 1.5
 _SWEEPS_PER_VARIANCE = 17.0  # in a stage, over the product of its spread and its walk's length
 _CLIMB_SWEEPS_PER_FAULT, _MOST_CLIMB_SWEEPS = 1.5, 50
 _FAULTS_FOR_FREE = 4.0  # a shot costs as much as this many faults more
@@ -90,7 +91,9 @@ def pilot(
 
     def slowed(stage: Stage) -> Stage:
         nonlocal work
-        factor = max(1.0, _SWEEPS_PER_VARIANCE / _SWEEPS * _SIZE / size * length * stage.spread)
+        factor = max(
+            _LEAST_SLOWING, _SWEEPS_PER_VARIANCE / _SWEEPS * _SIZE / size * length * stage.spread
+        )
         work += (factor - 1) * stage.work
         return stage._replace(sweeps=round(factor * stage.sweeps))
 

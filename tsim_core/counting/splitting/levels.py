@@ -21,6 +21,7 @@ from tsim_core.support.arrays import Bits, Floats
 # Quiet detectors are raised to a third of the loudest, so that a code's edges keep their place.
 _EVENNESS = 3.0
 _LARGEST_ODDS = 0.8
+_POWERS = 0.7, 2.0
 _MOST_GUARDED_FAULTS = 3.0  # a shot, of those that postselection sees: it keeps about e^-3
 _LOWEST_TEMPER = 0.1
 
@@ -106,6 +107,7 @@ class Raiser:
         self._moves = (loads > 0) & ~is_coin & within
         self.loudest = float(loads[self._moves].max(initial=0.0))
         self._loads = np.minimum(self.loudest, _EVENNESS * loads[self._moves])
+        self._powers = _powers(graph, odds, is_coin)[self._moves]
         binds = any(place.bound.any() for _, place in layout.selection.components)
         is_checked = np.arange(layout.faults) < graph.checked
         self._is_guarded = is_checked | (layout.is_keyed & ~layout.is_visible[:-1] & binds)
@@ -115,13 +117,27 @@ class Raiser:
     def log_odds(self, load: float) -> Floats:
         odds, guarded = self._odds, self._is_guarded
         raised = odds.copy()
-        raised[self._moves] *= load / self._loads
+        raised[self._moves] *= np.maximum(1.0, load / self._loads) ** self._powers
         gains = np.log(np.maximum(1.0, np.minimum(raised, _LARGEST_ODDS) / odds))
         # More of what postselection sees would only discard more.
         allowed = max(_MOST_GUARDED_FAULTS, 1.05 * odds[guarded].sum())
         while odds[guarded] @ np.exp(gains[guarded]) > allowed:
             gains[guarded] *= 0.9
         return np.log(odds) + gains
+
+
+def _powers(graph: Graph, odds: Floats, is_coin: Bits) -> Floats:
+    """How much faster each fault is raised than its neighbours: the rarer, the faster.
+
+    One factor for all would favour errors of many common faults over those of a few rare ones.
+    Scaling the logarithms of the odds keeps the two in their order.
+    """
+    own, rarity = np.where(is_coin, 0.0, odds), -np.log(np.minimum(odds, 0.5))
+    at_sites = site_loads(graph, own * rarity) / np.maximum(site_loads(graph, own), 1e-300)
+    degrees = np.diff(graph.site_starts)
+    sums = np.bincount(owners(graph.site_starts), at_sites[graph.sites], len(odds))
+    ratios = np.divide(rarity * degrees, sums, out=np.ones(len(odds)), where=sums > 0)
+    return ratios.clip(*_POWERS)
 
 
 def temper_for(load: float, rare_chance: float) -> float:
