@@ -37,7 +37,7 @@ from tsim_core.support.arrays import Floats
 ROUND = 16  # populations of one size. Larger ones are less skewed, so the size then doubles.
 _LARGEST_SIZE = 16
 _FREE_WORK_ON_CURVE, _SHARE_OF_CURVE = 10.0, 0.35
-_WORK_PER_JOB = 2.0  # small populations share their calls of the decoder
+_WORK_PER_JOB = 3.0  # small populations share their calls of the decoder
 
 
 class Job(NamedTuple):

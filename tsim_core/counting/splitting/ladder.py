@@ -135,6 +135,7 @@ class _Pilot:
     def climb(self, anchor: Waypoint) -> tuple[list[Stage], Floats, float]:
         """The stages, their blend, and the errors per attempt past the last cut."""
         model, cuts, level = self._model, cuts_of(self._model), Level.at(anchor)
+        heights = np.append(cuts[:-1], model.top)
         find_gaps(model, self.populations.shots)
         stages, says, readings = [], [], []
         while True:
@@ -148,7 +149,7 @@ class _Pilot:
             sweeps = round(min(_MOST_CLIMB_SWEEPS, max(_SWEEPS, _CLIMB_SWEEPS_PER_FAULT * faults)))
             sweeps = sweeps * (1 if following else 2) if level.tilt else _SWEEPS
             # Each stage has a say in a bin in proportion to the states that it has there.
-            says.append(math.log(sweeps) + level.tilt * cuts - self.populations.log_totals[0])
+            says.append(math.log(sweeps) + level.tilt * heights - self.populations.log_totals[0])
             stage, errors = self._run(level, following, sweeps, anchor.scale)
             stages.append(stage)
             readings.append(errors[0, -1])

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _WORDS_PER_BATCH = 1 << 19
 _ATTEMPTS_PER_BATCH = 1 << 18  # so that Ctrl-C is heard
+_PAST_THE_CUT = 10.0  # decibels more, so that a tilt tells passing from nearly passing
 # Work is counted in rough seconds of matching, so that a seed gives one result on any machine.
 _PER_SHOT, _PER_FAULT, _PER_ATTEMPT, _GAP_FACTOR = 1e-6, 7e-7, 1e-7, 20.0
 
@@ -40,7 +41,7 @@ class Shots:
     weights: Floats  # the probability that the shot is kept, before any cut on the gap
     scores: Floats  # 1 for an error. It is 0 for a hidden shot, whose errors are found in bulk.
     is_hidden: Bits
-    gaps: Floats  # at most `min_gap`, and 0 until they are asked for
+    gaps: Floats  # `Model.top` if they pass the cut, and 0 until they are asked for
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -77,6 +78,7 @@ class Model:
         self.layout = Layout(family.sampler, question)
         self.decider = Decider(self.layout.selection)
         self.cap = question.min_gap or 0.0
+        self.top = self.cap and self.cap + _PAST_THE_CUT
         self.work = 0.0
         plan = family.sampler.plan
         self._sizes = plan.num_detectors, plan.num_outputs - plan.num_detectors
@@ -184,8 +186,9 @@ class Model:
         if self.cap and len(chosen):
             gaps = self._decoder.decode(judged.syndromes[chosen], gaps=True).gaps
             assert gaps is not None
-            judged.shots.gaps[chosen] = np.minimum(gaps, self.cap)
-            self.work += _GAP_FACTOR * _PER_FAULT * int(judged.shots.counts[chosen].sum())
+            judged.shots.gaps[chosen] = np.where(gaps < self.cap, gaps, self.top)
+            counts = judged.shots.counts[chosen]
+            self.work += _PER_FAULT * float(counts @ np.minimum(_GAP_FACTOR, 1 + counts / 2))
 
     def _verdicts(self, rows: Packed) -> tuple[Bits, Bits, Packed, Packed]:
         """Which rows are kept after decoding, which are wrong, their syndromes and predictions."""

@@ -162,7 +162,7 @@ def _sweep(
     # The move is accepted if the new shot's weight, score and tilt reach this together.
     own = np.log(shots.weights * abs(shots.scores)) + tilt * shots.gaps
     needed = own - log_ratios - rng.standard_exponential(len(shots))
-    is_possible = needed <= np.log(model.largest_score) + tilt * model.cap
+    is_possible = needed <= np.log(model.largest_score) + tilt * model.top
 
     differs = new.frames != shots.frames
     draws = decider.moved_draws(shots.path, moves, setting.temper, rng)
@@ -183,7 +183,7 @@ def _sweep(
     with np.errstate(divide="ignore"):
         spare = np.log(judged.shots.weights * abs(judged.shots.scores)) - needed[tried]
     if wants_gaps:
-        model.find_gaps(judged, np.flatnonzero(spare + tilt * model.cap >= 0))
+        model.find_gaps(judged, np.flatnonzero(spare + tilt * model.top >= 0))
     better = np.flatnonzero(spare + tilt * judged.shots.gaps >= 0)
     shots.put(tried[better], judged.shots.take(better))
     accepted[tried[better]] = True
