@@ -13,6 +13,7 @@ nav:
       - Coming from Stim: from-stim.md
   - Guide:
       - Sampling: sampling.md
+      - Feedforward: feedforward.md
       - Counting: counting.md
       - Rare events: rare-events.md
       - Exact probabilities: probabilities.md
