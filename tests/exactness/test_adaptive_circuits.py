@@ -58,5 +58,5 @@ def test_hardware_noise(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(200, 208))
 def test_hardware_noise_in_a_few_shots(seed, monkeypatch):
     force(monkeypatch, RUNNERS[seed % 2])
-    circuit = random_extended_circuit(seed, MIXES[1 + seed // 2], measurements=5)
+    circuit = random_extended_circuit(seed, MIXES[1 + seed // 2 % 4], measurements=5)
     check(circuit, 64, outputs=[False], engine="tableau")

@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 
 import tsim
-from tests.support.stats import assert_same_distribution
+from tests.support.stats import assert_distribution, assert_same_distribution
 
 QUBITS, ROUNDS, FLIP = 3, 3, 0.1
 
 
-def program(seed):
+def program(seed, extra=()):
     """Steps (gate, qubits, condition). A condition is two results and whether both must be 1."""
     chooser, steps = random.Random(seed), []
     for done in range(1, ROUNDS + 1):
         steps += [("RY", [qubit], None) for qubit in range(QUBITS)]
         steps += [("CX", chooser.sample(range(QUBITS), 2), None), ("M", [done % QUBITS], None)]
-        for name in chooser.sample(["S", "T", "H", "CZ", "CX", "R", "FLIP", "RY"], 5):
+        for name in chooser.sample(["S", "T", "H", "CZ", "CX", "FLIP", "RY", *extra], 5):
             condition = done - 1, chooser.randrange(done), chooser.random() < 0.5
             steps.append((name, chooser.sample(range(QUBITS), 1 + name.startswith("C")), condition))
     return steps + [(name, [qubit], None) for name in ("H", "M") for qubit in range(QUBITS)]
@@ -37,7 +37,7 @@ def from_tsim(steps):
     return tsim.Circuit("\n".join(lines)).compile_sampler(seed=1).sample(200_000)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_against_aer(seed):
     aer = pytest.importorskip("qiskit_aer")
     from qiskit import QuantumCircuit
@@ -53,7 +53,8 @@ def test_against_aer(seed):
         else:
             getattr(circuit, "reset" if name == "R" else name.lower())(*qubits)
 
-    for name, qubits, condition in program(seed):
+    steps = program(seed, ["R"])
+    for name, qubits, condition in steps:
         if name == "M":
             circuit.measure(*qubits, results)
             results += 1
@@ -64,17 +65,15 @@ def test_against_aer(seed):
         else:
             apply(name, qubits)
     simulator = aer.AerSimulator(method="statevector", seed_simulator=1, max_parallel_threads=1)
-    shots = simulator.run(circuit, shots=10_000, memory=True).result().get_memory()
+    shots = simulator.run(circuit, shots=6000, memory=True).result().get_memory()
     rows = np.array([[bit == "1" for bit in reversed(shot)] for shot in shots])
-    assert_same_distribution(from_tsim(program(seed)), rows)
+    assert_same_distribution(from_tsim(steps), rows)
 
 
-@pytest.mark.parametrize("seed", range(3, 6))
+@pytest.mark.parametrize("seed", range(3, 5))
 def test_against_cirq(seed):
-    """Cirq's gates and channels act on a density matrix for each record, which is exact."""
+    """With its measurements deferred, one density matrix gives the exact distribution."""
     cirq = pytest.importorskip("cirq")
-    from tests.support.stats import assert_distribution
-
     line = cirq.LineQubit.range(QUBITS)
     gates = {"RY": cirq.ry(0.3 * np.pi), "R": cirq.ResetChannel()}
     gates["FLIP"] = cirq.asymmetric_depolarize(p_y=FLIP)

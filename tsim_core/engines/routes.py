@@ -15,6 +15,7 @@ from tsim_core.support.options import SamplerOptions
 # A memo soon holds most of the shots of a component that has no more entropy than this.
 _MEMO_BITS = 16
 _QUICK_SECONDS = 1e-3
+_MOST_TRIED_QUBITS = 1000  # the estimate for a larger tableau takes long itself
 # A normal form's direct bits discard shots early, and can be counted in bulk.
 _WORTH_CHANGING = 1.5
 
@@ -35,13 +36,19 @@ def choose_plan(
         for component in plan.components
         if component.script is None and (component.guards or options.engine == "tableau")
     ]
-    seconds = sum(_seconds(component, plan) for component in on_tableau)
-    if not seconds or (operations := lower(circuit, sweeps=sweeps)).total(INCLUDE_Z):
+    if not on_tableau:
+        return plan
+    operations = lower(circuit, sweeps=sweeps)
+    if max(each.qubits for each in on_tableau) > max(_MOST_TRIED_QUBITS, 2 * operations.qubits):
+        seconds = math.inf
+    else:
+        seconds = sum(_seconds(component, plan) for component in on_tableau)
+    if not seconds or operations.total(INCLUDE_Z):
         return plan
     stepwise = stepwise_plan(circuit, operations, outputs)
     has_direct_bits = sum(len(each.measured) for each in plan.components) < plan.num_outputs
     margin = _WORTH_CHANGING if has_direct_bits else 1.0
-    if margin * sum(_seconds(each, stepwise) for each in stepwise.components) >= seconds:
+    if margin * sum(_seconds(each, stepwise) for each in stepwise.components) > seconds:
         return plan
     stepwise.unrotated[:] = plan.unrotated
     return stepwise

@@ -73,7 +73,7 @@ def test_exact_probabilities(plan, monkeypatch):
     force(monkeypatch, "together", plan)
     text = "RX 0 1\nT 1\nCX 0 1\nM(0.2) 1\nCS rec[-1] 0\nT_DAG 0\nMX 0"
     rows = np.array([[0, 0], [0, 1], [1, 0], [1, 1]], dtype=bool)
-    assert tsim.Circuit(text).compile_sampler().probabilities(rows) == pytest.approx(
+    assert tsim.Circuit(text).compile_sampler().probability_of(rows) == pytest.approx(
         [0.45, 0.05, 0.45, 0.05]
     )
 

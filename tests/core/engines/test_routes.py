@@ -47,11 +47,8 @@ def test_resets_bound_the_width_that_a_normal_form_would_have():
     sampler = circuit.compile_sampler(seed=1, engine="tableau")
     assert sampler._shots.engines[0].width <= 2
     # The Bloch vector of qubit 0, under a bit flip and the two rotations.
-    vector, keep, c, s = (
-        np.array([0, 0, 1.0]),
-        math.cos(0.3 * math.pi),
-        *np.cos([0.2 * np.pi, 0.3 * np.pi]),
-    )
+    vector, keep = np.array([0, 0, 1.0]), math.cos(0.3 * math.pi)
+    c, s = math.cos(0.2 * math.pi), math.sin(0.2 * math.pi)
     for _ in range(45):
         x, y, z = vector * [1, keep, keep]
         y, z = c * y - s * z, s * y + c * z

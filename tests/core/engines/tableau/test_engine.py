@@ -63,7 +63,7 @@ def test_conditional_cliffords_cost_no_width():
     assert stepwise._shots.engines[0].width == 0
 
     tossed = []
-    for row in (*sampler.sample(2), *stepwise.sample(2)):
+    for row in (*sampler.sample(1), *stepwise.sample(1)):
         simulator = stim.TableauSimulator()
         for control, name, *targets in steps:
             if name == "M":
@@ -72,7 +72,7 @@ def test_conditional_cliffords_cost_no_width():
                 simulator.postselect_z(targets, desired_value=row[targets[0]])  # or it raises
             elif control is None or row[control]:
                 simulator.do(stim.CircuitInstruction(name, targets))
-    assert 1000 < len(tossed) < 3500
+    assert 500 < len(tossed) < 1750
     assert_rate(np.array(tossed), 0.5)
 
 
