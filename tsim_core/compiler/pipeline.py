@@ -28,10 +28,15 @@ def compile_plan(circuit: stim.Circuit, outputs: Outputs) -> Plan:
 
 
 def plan_of_operations(circuit: stim.Circuit, operations: Operations, outputs: Outputs) -> Plan:
+    if operations.last_code >= GUARD and not suits_normal_form(operations):
+        return stepwise_plan(circuit, operations, outputs)
+    return plan_in_normal_form(circuit, operations, outputs)
+
+
+def plan_in_normal_form(circuit: stim.Circuit, operations: Operations, outputs: Outputs) -> Plan:
+    """Nothing but IF may part the shots."""
     if operations.last_code < GUARD:
         return plan_of(circuit, operations, propagate(operations, outputs), outputs)
-    if not suits_normal_form(operations):
-        return stepwise_plan(circuit, operations, outputs)
     unguarded, conditions = remove_guards(operations)
     form = replace(propagate(unguarded, outputs), conditions=conditions)
     return plan_of(circuit, operations, form, outputs)

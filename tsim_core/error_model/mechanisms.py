@@ -1,9 +1,8 @@
 """The independent errors of a model, from the responses to single faults."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import reduce
-from operator import or_, xor
+from operator import or_
 
 import numpy as np
 
@@ -75,14 +74,18 @@ def _on_the_wrong_side(responses: Responses, own: list[tuple[int, float]]) -> in
 
 
 def _random_errors(part: ComponentResponse) -> Iterable[tuple[int, float]]:
-    """A component with two outcomes is one error at its true rate."""
-    if not part.was_too_large:
-        chances: Errors = defaultdict(float)
-        for outcome, probability in part.noiseless.items():
-            chances[outcome & part.random] += probability
-        if len(chances) == 2:
-            return [(reduce(xor, chances), min(chances.values()))]
-    return _twirled_errors(part)
+    """An error for each way in which the outcomes differ, unless twirling tells more."""
+    if part.was_too_large:
+        return _twirled_errors(part)
+    usual = max(part.noiseless, key=part.noiseless.__getitem__)
+    changes = [((outcome ^ usual) & part.random, p) for outcome, p in part.noiseless.items()]
+    ways = gf2.Echelon(change for change, _ in changes).reduced()
+    if len(ways) > 1 and not part.component.is_adaptive:
+        return _twirled_errors(part)
+    return [
+        (flips, min(1.0, sum(p for change, p in changes if change >> pivot & 1)))
+        for pivot, flips in ways.items()
+    ]
 
 
 def _twirled_errors(part: ComponentResponse) -> Iterator[tuple[int, float]]:

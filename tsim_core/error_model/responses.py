@@ -2,7 +2,7 @@
 
 import contextlib
 import heapq
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from operator import and_, itemgetter, or_
@@ -11,17 +11,20 @@ import numpy as np
 import stim
 
 from tsim_core.compiler import columns, gf2
-from tsim_core.compiler.pipeline import compile_plan
+from tsim_core.compiler.pipeline import plan_in_normal_form
 from tsim_core.compiler.plan import Component, Outputs
 from tsim_core.engines.choice import choose_engine
 from tsim_core.engines.interface import Engine
+from tsim_core.error_model.frames import frame_flips
 from tsim_core.error_model.outcomes import Distribution, outcome_distributions
+from tsim_core.ir.lowering import lower
 from tsim_core.sampling.reference import NEARLY_NEVER
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.options import SamplerOptions
 
 _MOST_OUTCOMES = 1024  # of one fault
 _FEWEST_OUTCOMES = 8
+_PATIENCE_WITH_IF = 30
 _SECONDS_PER_DECISION = 3e-8  # spent outside the engine
 _ESTIMATED_SECONDS = 10.0  # for one component; by the engine's estimate, so runs agree
 
@@ -61,13 +64,25 @@ class ComponentResponse:
         return sum((min(chance, 1 - chance) >= NEARLY_NEVER) << k for k, chance in chances)
 
     def flips(self, key: int) -> Distribution:
-        """How the outputs that are not random differ from their usual values."""
+        """How the outputs differ from their usual values. A random one flips as in a frame."""
+        flips: Distribution = defaultdict(float)
         if self.random == self.touched or not (key or self.varying & ~self.random):
-            return {0: 1.0}
-        usual, flips = self._usual, defaultdict[int, float](float)
-        for outcome, probability in (self._faulty[key] if key else self.noiseless).items():
-            flips[(outcome ^ usual) & ~self.random] += probability
-        return flips
+            flips[0] = 1.0
+        else:
+            for outcome, probability in (self._faulty[key] if key else self.noiseless).items():
+                flips[(outcome ^ self._usual) & ~self.random] += probability
+        if not (key and self.random and self.component.guards):
+            return flips
+        with_random: Distribution = {}
+        for shown, probability in flips.items():
+            fitting = {f: n for f, n in self._frames[key].items() if f & ~self.random == shown}
+            for whole, choices in (fitting or {shown: 1}).items():
+                with_random[whole] = probability * choices / (sum(fitting.values()) or 1)
+        return with_random
+
+    @cached_property
+    def _frames(self) -> dict[int, Counter[int]]:
+        return dict(zip(self._keys, frame_flips(self.component, self._keys), strict=True))
 
     @cached_property
     def _chances(self) -> dict[int, float]:
@@ -99,14 +114,23 @@ class ComponentResponse:
             self._decisions = engine.readout.shape[1] + 1
             self._seconds = engine.seconds_per_shot + _SECONDS_PER_DECISION * self._decisions
             least_walks = len(self._keys) * min(self._decisions, _FEWEST_OUTCOMES)
-            if least_walks * self._seconds < _ESTIMATED_SECONDS:
+            # Conditional gates cannot be twirled, so they are worth a longer wait.
+            patience = _PATIENCE_WITH_IF if self.component.is_adaptive else 1
+            if least_walks * self._seconds < patience * _ESTIMATED_SECONDS:
                 return engine
+        if self.component.is_adaptive:
+            raise TooLargeError(
+                "The error model needs each fault simulated through the circuit's IF blocks, and "
+                f"{len(self._keys):,} kinds of fault on {self.component.qubits:,} qubits are too "
+                "many for that. Postselect, or give the decoder a model of your own."
+            )
         self.was_too_large = True
         return None
 
     @property
     def _resolution(self) -> float:
-        return max(1 / _MOST_OUTCOMES, len(self._keys) * self._seconds / _ESTIMATED_SECONDS)
+        affordable = _ESTIMATED_SECONDS / (len(self._keys) * self._seconds)
+        return 1 / min(max(affordable, _FEWEST_OUTCOMES), _MOST_OUTCOMES)
 
 
 def _differing(outcomes: Distribution) -> int:
@@ -126,7 +150,7 @@ class Responses:
 
     def __init__(self, circuit: stim.Circuit) -> None:
         self.circuit = circuit
-        plan = self.plan = compile_plan(circuit, Outputs.DETECTORS)
+        plan = self.plan = plan_in_normal_form(circuit, lower(circuit), Outputs.DETECTORS)
         table = plan.noise.columns
         self.columns = columns.to_ints(table, np.arange(len(table.starts) - 1))
         difference = plan.constant ^ plan.noiseless_constant

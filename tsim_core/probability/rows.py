@@ -16,6 +16,7 @@ from tsim_core.compiler.plan import Component, Plan
 from tsim_core.engines.interface import Engine
 from tsim_core.probability.outcomes import free_decisions, outcome_probabilities
 from tsim_core.probability.xor_table import XorTable
+from tsim_core.sampling import paths
 from tsim_core.sampling.faults import draw_frames, hit_marks
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support import simd
@@ -43,12 +44,15 @@ class _Slot(NamedTuple):
     def mask(self) -> int:
         return (1 << len(self.component.measured) + self.component.key_bits) - 1 << self.start
 
-    def probabilities(self, demands: Sequence[int]) -> Floats:
-        count, key_words = len(self.component.measured), self.component.key_words
-        own = [(demand & self.mask) >> self.start for demand in demands]
-        bits = np.array([gf2.to_bits(value & (1 << count) - 1, count) for value in own])
-        keys = np.array([gf2.to_words(value >> count, key_words) for value in own])
-        return outcome_probabilities(self.engine, keys, bits)
+    def shares(self, demands: Sequence[int]) -> Words:
+        words = (self.mask.bit_count() + 63) // 64
+        return np.array([gf2.to_words((each & self.mask) >> self.start, words) for each in demands])
+
+    def probabilities(self, shares: Words) -> Floats:
+        """From the component's shares of some demands."""
+        own = paths.unpacked(shares, self.mask.bit_count())
+        bits, keys = np.hsplit(own, [len(self.component.measured)])
+        return outcome_probabilities(self.engine, paths.packed(keys), np.ascontiguousarray(bits))
 
 
 class RowProbability:
@@ -91,7 +95,7 @@ class RowProbability:
         elif possible:
             result[possible] = math.ldexp(1, -self._coins)
             for slot in self._slots:
-                result[possible] *= slot.probabilities([demands[i] for i in possible])
+                result[possible] *= slot.probabilities(slot.shares([demands[i] for i in possible]))
         return result[positions]
 
     def _demand(self, frame: int) -> int:

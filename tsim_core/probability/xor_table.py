@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tsim_core.compiler import gf2
-from tsim_core.support.arrays import Floats, Indices
+from tsim_core.support.arrays import Floats, Indices, Words
+
+_CASES_AT_ONCE = 1 << 16
 
 
 class XorTable:
@@ -51,15 +53,19 @@ class XorTable:
                 ]
                 self.weights = self.weights[_all_sums(images) ^ is_set << place]
 
-    def sum_out(self, mask: int, factors: Callable[[list[int]], Floats] | None) -> None:
-        """Multiply by `factors` of the bits within `mask`, and then forget those bits."""
+    def sum_out(self, mask: int, factors: Callable[[Words], Floats] | None) -> None:
+        """Multiply by `factors` of the run of bits in `mask`, and then forget those bits."""
         if factors:
             inside, indices = _span([vector & mask for vector in self.basis])
             case_of = _all_sums(indices)
             cases = np.flatnonzero(np.bincount(case_of, self.weights))
             values = np.zeros(2 ** len(inside))
-            offset = self.offset & mask
-            values[cases] = factors([offset ^ gf2.combine(inside, case) for case in cases.tolist()])
+            start, words = gf2.lowest(mask), (mask.bit_count() + 63) // 64
+            for some in np.array_split(cases, len(cases) // _CASES_AT_ONCE + 1):
+                rows = np.tile(gf2.to_words((self.offset & mask) >> start, words), (len(some), 1))
+                for place, vector in enumerate(inside):
+                    rows[some >> place & 1 == 1] ^= gf2.to_words(vector >> start, words)
+                values[some] = factors(rows)
             self.weights = self.weights * values[case_of]
         self.basis, indices = _span([vector & ~mask for vector in self.basis])
         self.offset &= ~mask
