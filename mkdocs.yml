@@ -19,6 +19,7 @@ nav:
       - Exact probabilities: probabilities.md
       - Ready-made circuits: ready-made-circuits.md
       - Noise models: noise-models.md
+      - Expectation values: expectation-values.md
       - Error models: error-models.md
       - Diagrams: diagrams.md
       - sinter and decoders: sinter.md

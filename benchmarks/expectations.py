@@ -15,20 +15,18 @@ SHOTS = 200_000
 
 
 def workloads() -> dict[str, tuple[str, str]]:
-    """Each circuit, and its products. These commute, so that they can be measured too."""
+    """Each circuit, and the product to look at after it."""
     import tsim
 
     cultivation = tsim.Circuit.from_file("examples/cultivation_d3.stim")
-    lines = str(cultivation).split("\n")
-    last = max(k for k, line in enumerate(lines) if line.startswith("MPP"))
-    logical = max(lines[last].split()[1:], key=len)
+    magic = str(cultivation).replace("[noiseless]", "").rpartition("TPP_DAG")[0]
     memory = tsim.Circuit.generated(
         "surface_code:rotated_memory_z", distance=5, rounds=5, after_clifford_depolarization=0.001
     )
     rounds = str(memory)[: str(memory).rindex("\nM ")]
     chain = "RX 0\nREPEAT 10 {\nR_Z(0.1) 0\nCX 0 1\nDEPOLARIZE2(0.003) 0 1\nR_X(0.2) 0\nMR 1\n}"
     return {
-        "cultivation_d3": ("\n".join(lines[:last]), logical),
+        "cultivation_d3": (magic, "X0*X1*X2*X3*X4*X5*X6"),
         "surface_d5": (rounds, "Z1*Z3*Z5*Z7*Z9"),
         "injection": (
             "RX 0\nT 0\nCX 0 1 0 2\nDEPOLARIZE1(0.003) 0 1 2\nMPP Z0*Z1 Z1*Z2",
