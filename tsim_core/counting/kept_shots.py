@@ -139,7 +139,8 @@ class KeptShots:
             return 0
 
         sampler = ideal.sampler if ideal else self._sampler
-        sampler.sum_batches(shots, self._offset, keep, sift=None if watch else sieve.sift)
+        sift, mask = (None, None) if watch else (sieve.sift, sieve.mask)
+        sampler.sum_batches(shots, self._offset, keep, sift=sift, discarding=mask)
         rows, leans = zip(*(found[first] for first in sorted(found)), strict=True)
         return Kept(np.concatenate(rows), None, np.concatenate(leans) if ideal else None, shots)
 

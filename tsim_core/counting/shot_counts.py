@@ -36,6 +36,7 @@ def count_shots(
         offset,
         lambda frames, _: np.array(_tally(frames, sieve.mask, failing)),
         sift=sieve.sift,
+        discarding=sieve.mask,
     )
     return shots - int(totals[0]), int(totals[1])
 

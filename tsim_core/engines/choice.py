@@ -4,15 +4,17 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from tsim_core.compiler.plan import Component
 from tsim_core.engines.dense.engine import DenseEngine
+from tsim_core.engines.dense.merging import merge_rotations
+from tsim_core.engines.dense.ordering import NARROW_ENOUGH, search_seconds, written_schedule
 from tsim_core.engines.interface import Engine
 from tsim_core.engines.layers.selection import named_engine, reduced_engines
 from tsim_core.support.arrays import Floats, Words
 from tsim_core.support.errors import TRY_DENSE, TooLargeError
-from tsim_core.support.options import SamplerOptions
+from tsim_core.support.options import SamplerOptions, usable_cores
 
 # The ZX engine takes seconds to start, which only a slow state vector repays.
 _WORTH_COMPARING_SECONDS = 0.02
@@ -21,6 +23,32 @@ _SURELY_NARROW = 12
 # On so few qubits the dense engine is asked first, and no reduction beats it if it is this quick.
 _FEW_QUBITS = 16
 _QUICK_SECONDS = 3e-6
+# A search is put off if it would outlast this many shots, which it does only at a small width.
+_FIRST_SHOTS = 4000
+_WIDEST_AT_FIRST = 14
+
+
+class FirstEngine(NamedTuple):
+    engine: Engine
+    repaid_at: float = math.inf  # the shots that repay a search for a better one
+
+    @property
+    def is_final(self) -> bool:
+        return self.repaid_at == math.inf
+
+
+def first_engine(component: Component, options: SamplerOptions) -> FirstEngine:
+    """The rotations in their written order, if a few shots of that are quicker than a search."""
+    if options.engine in ("auto", "dense") and not (options.strategy or component.is_adaptive):
+        merged = merge_rotations(component)
+        if written := written_schedule(merged, _WIDEST_AT_FIRST):
+            engine = DenseEngine(component, schedule=written)
+            if engine.width <= NARROW_ENOUGH and engine.seconds_per_shot < _QUICK_SECONDS:
+                return FirstEngine(engine)
+            repaid_at = search_seconds(len(merged.turns)) / engine.seconds_per_shot
+            if repaid_at > _FIRST_SHOTS:
+                return FirstEngine(engine, repaid_at)
+    return FirstEngine(choose_engine(component, options))
 
 
 def choose_engine(component: Component, options: SamplerOptions) -> Engine:
@@ -29,7 +57,7 @@ def choose_engine(component: Component, options: SamplerOptions) -> Engine:
     if options.engine == "zx" or options.strategy:
         return _zx_engine(component, options)
     if options.engine == "dense":
-        return DenseEngine(component)
+        return _dense_engine(component, options)
     if options.engine != "auto":
         return named_engine(options.engine, component)
     return _quickest_engine(component, options)
@@ -48,13 +76,13 @@ def _quickest_engine(component: Component, options: SamplerOptions) -> Engine:
     if not found:
         return unreduced or ordinary(component)
     with suppress(TooLargeError):
-        found.append(unreduced or DenseEngine(component))
+        found.append(unreduced or _dense_engine(component, options))
     return min(found, key=lambda engine: engine.seconds_per_shot)
 
 
 def _ordinary_engine(component: Component, options: SamplerOptions) -> Engine:
     try:
-        dense = DenseEngine(component)
+        dense = _dense_engine(component, options)
     except TooLargeError as too_wide:
         return cast(Engine, _LastResort(component, options, str(too_wide)))
     if dense.seconds_per_shot > _WORTH_COMPARING_SECONDS:
@@ -66,6 +94,10 @@ def _ordinary_engine(component: Component, options: SamplerOptions) -> Engine:
             except TooLargeError:
                 return dense
     return dense
+
+
+def _dense_engine(component: Component, options: SamplerOptions) -> DenseEngine:
+    return DenseEngine(component, threads=int(options.threads or usable_cores()))
 
 
 def _tableau_engine(component: Component, options: SamplerOptions) -> Engine:

@@ -31,12 +31,13 @@ def whole_draw(seed: Word, shot: Index, decisions: int, decision: Index, leading
 
 
 @inline
-def fill_draws(draws: Floats, seed: Word, shot: int) -> None:
+def fill_draws(draws: Floats, seed: Word, shot: int, decisions: int) -> None:
+    """The first draws of a shot that makes so many decisions."""
     leading = ZERO
     for decision in range(len(draws)):
         if decision & 7 == 0:
-            leading = leading_bytes(seed, shot, len(draws), decision >> 3)
-        draws[decision] = whole_draw(seed, shot, len(draws), decision, leading & np.uint64(255))
+            leading = leading_bytes(seed, shot, decisions, decision >> 3)
+        draws[decision] = whole_draw(seed, shot, decisions, decision, leading & np.uint64(255))
         leading >>= np.uint64(8)
 
 

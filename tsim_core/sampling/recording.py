@@ -5,9 +5,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from tsim_core.compiler import gf2
-from tsim_core.compiler.plan import Component
-from tsim_core.sampling.resolver import Readout
+from tsim_core.compiler import columns
+from tsim_core.compiler.plan import Columns, Component
+from tsim_core.sampling.readout import Readout
 from tsim_core.sampling.sampler import Seeds, ShotSampler, Worker
 from tsim_core.support.arrays import Words
 
@@ -45,12 +45,16 @@ class RecordingSampler(ShotSampler):
 def _with_decisions(component: Component, readout: Readout) -> Readout:
     """The readout for a frame of its own: the key, the flips, and then a bit a decision."""
     decisions = readout.place.decisions
-    words = (decisions + 63) // 64
-    own_bits = [gf2.to_words(1 << decision, words) for decision in range(decisions)]
+    flips, words = readout.flips, readout.place.flip_words
+    ends, own = flips.starts[1:-1], columns.units(64 * words + np.arange(decisions))
     wider = copy.copy(readout)
-    wider.flips = np.hstack([readout.flips, [*own_bits, gf2.to_words(0, words)]])
+    wider.flips = Columns(
+        flips.starts + np.minimum(np.arange(decisions + 2), decisions),
+        np.insert(flips.words, ends, own.words),
+        np.insert(flips.masks, ends, own.masks),
+    )
     wider.place = readout.place._replace(
-        key_word=0, first_word=component.key_words, flip_words=wider.flips.shape[1]
+        key_word=0, first_word=component.key_words, flip_words=words + (decisions + 63) // 64
     )
     return wider
 

@@ -1,23 +1,25 @@
 """Sample one component's quantum bits: through the memo, and by its engine where that misses."""
 
 import threading
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tsim_core.compiler import gf2
-from tsim_core.compiler.plan import Component
+from tsim_core.compiler.plan import Columns, Component
 from tsim_core.engines.interface import Engine
 from tsim_core.sampling.draws import decision_mask, fill_draws
 from tsim_core.sampling.memo import Memo, Place, look_up
+from tsim_core.sampling.readout import Readout
 from tsim_core.support.arrays import Floats, Indices, Words
-from tsim_core.support.bits import ONE, Word, lowest_bit
-from tsim_core.support.jit import lean_kernel
+from tsim_core.support.bits import ONE, ZERO, Word, lowest_bit
+from tsim_core.support.jit import inline, lean_kernel
 
 # Draws in one call of an engine. A slow one gets many shots, so that they can share work.
 _CACHED_DRAWS = 1 << 17
 _MOST_DRAWS = 1 << 23
-SLOW_ENGINE_SECONDS = 1e-5
+_SLOW_SECONDS = 1e-5
+_SLOW_SECONDS_PER_DECISION = 1e-7  # well above the cost of a draw that is not in the cache
 
 # A memo that misses this often, for an engine this quick, is consulted only now and then.
 _HOPELESS_MISS_RATE = 0.8
@@ -25,18 +27,21 @@ _QUICK_SECONDS_PER_DECISION = 1e-6
 _TRIAL_DECISIONS = 1 << 21
 _LONGEST_REST = 32
 
+_MOST_PASSING = 0.9  # of the shots; where more pass an early check, the next does not pay
 
-class Readout:
-    """The output flips that an engine's decisions stand for."""
+_Call = tuple[Word, int]  # the seed, and the place of the first frame among the call's shots
 
-    def __init__(self, component: Component, engine: Engine) -> None:
-        first = min(map(gf2.lowest, component.flips)) // 64
-        words = (max(flip.bit_length() for flip in component.flips) + 63) // 64 - first
-        self.place = Place(component.key_word, first, words, engine.readout.shape[1])
-        sums = [gf2.from_bits(bits) for bits in (*engine.readout.T, engine.offset)]
-        flips = [gf2.combine(component.flips, bits) >> 64 * first for bits in sums]
-        # One row for each decision, then the constant.
-        self.flips = np.array([gf2.to_words(flip, words) for flip in flips])
+
+class _Walk(NamedTuple):
+    keys: Words
+    draws: Floats
+    chances: Floats
+    flips: Words
+
+
+def is_slow(engine: Engine) -> bool:
+    least = max(_SLOW_SECONDS, _SLOW_SECONDS_PER_DECISION * engine.readout.shape[1])
+    return engine.seconds_per_shot > least
 
 
 class Resolver:
@@ -48,19 +53,28 @@ class Resolver:
         self._key_words = component.key_words
         self.memo = Memo(component.key_words, readout.place, budget) if budget else None
         self._has_room = True
-        is_slow = engine.seconds_per_shot > SLOW_ENGINE_SECONDS
-        draws, unit = _MOST_DRAWS if is_slow else _CACHED_DRAWS, 256
+        self._draws_per_walk = _MOST_DRAWS if is_slow(engine) else _CACHED_DRAWS
         if engine.name == "tableau":  # its shots share no work beyond a word of them
-            draws, unit = _CACHED_DRAWS // 4, 64
-        self._shots_per_walk = max(1, draws // max(1, readout.place.decisions) // unit) * unit
-        self._spans = _spans(readout.flips)
+            self._draws_per_walk = _CACHED_DRAWS // 4
+        self._drops_early = engine.seconds_per_shot > _SLOW_SECONDS and hasattr(
+            engine, "stops_early"
+        )
         self._tried = self._missed = 0
         self._resting = self._next_rest = 0
 
     def resolve(
-        self, frames: Words, seed: Word, first_shot: int, stopping: threading.Event
+        self,
+        frames: Words,
+        seed: Word,
+        first_shot: int,
+        stopping: threading.Event,
+        discarding: Words | None = None,
     ) -> None:
-        """Once `stopping` is set, the frames are left unfinished."""
+        """Once `stopping` is set, the frames are left unfinished.
+
+        So may be a frame that is sure to end with a 1 among the outputs `discarding`, which no
+        other component flips. It is left with such a 1.
+        """
         place = self._readout.place
         misses: Indices
         memo = self.memo if self._resting <= 0 else None
@@ -71,28 +85,62 @@ class Resolver:
             misses = np.empty(len(frames), dtype=np.int64)
             misses = misses[: look_up(memo.trees, place, frames, seed, first_shot, misses)]
             self._review(len(frames), len(misses))
-        most = self._shots_per_walk
-        for start in range(0, len(misses), most):
+        if discarding is not None and self._drops_early:
+            checked = discarding[place.first_word :][: place.flip_words]
+            misses = self._not_doomed(frames, misses, (seed, first_shot), stopping, checked)
+        done = 0
+        for shots, walk in self._walks(
+            frames, misses, (seed, first_shot), stopping, place.decisions
+        ):
+            _apply(frames, shots, place, walk.flips)
+            # One call must not fill the memo before it has shown that it hits.
+            if memo is not None and self._has_room and done * place.decisions < _TRIAL_DECISIONS:
+                self._has_room = memo.add(*walk)
+            done += len(shots)
+
+    def _not_doomed(
+        self, frames: Words, shots: Indices, call: _Call, stopping: threading.Event, checked: Words
+    ) -> Indices:
+        """Make more and more of the first decisions, and each time drop the shots that fail."""
+        place, known = self._readout.place, np.zeros_like(checked)
+        outputs = slice(place.first_word, place.first_word + place.flip_words)
+        for decisions, settled in self._readout.stages:
+            if not (checked & settled & ~known).any():
+                continue
+            known, left = checked & settled, [shots[:0]]
+            for some, walk in self._walks(frames, shots, call, stopping, decisions):
+                is_doomed = ((frames[some, outputs] ^ walk.flips) & known).any(axis=1)
+                _apply(frames, some[is_doomed], place, walk.flips[is_doomed])
+                left.append(some[~is_doomed])
+            tried, shots = len(shots), np.concatenate(left)
+            if len(shots) > _MOST_PASSING * tried:
+                break
+        return shots
+
+    def _walks(
+        self, frames: Words, shots: Indices, call: _Call, stopping: threading.Event, decisions: int
+    ) -> Iterator[tuple[Indices, _Walk]]:
+        """The engine's first decisions, for some of the shots at a time."""
+        place = self._readout.place
+        most = min(64 * max(1, self._draws_per_walk // max(1, decisions) // 64), len(shots))
+        keys, draws = np.empty((most, self._key_words), np.uint64), np.empty((most, decisions))
+        flips = np.empty((most, place.flip_words), dtype=np.uint64)
+        for start in range(0, len(shots), max(1, most)):
             if stopping.is_set():
                 return
-            shots = misses[start : start + most]
-            keys = np.empty((len(shots), self._key_words), dtype=np.uint64)
-            draws = np.empty((len(shots), place.decisions))
-            flips = np.empty((len(shots), place.flip_words), dtype=np.uint64)
-            _gather(frames, shots, place, seed, first_shot, keys, draws)
+            some = shots[start : start + most]
+            keys, draws, flips = keys[: len(some)], draws[: len(some)], flips[: len(some)]
+            _gather(frames, some, place, *call, keys, draws)
             chances = np.ascontiguousarray(self._engine.walk(keys, draws))
-            _settle(frames, shots, place, draws, chances, self._readout.flips, self._spans, flips)
-            # One call must not fill the memo before it has shown that it hits.
-            is_early = start * place.decisions < _TRIAL_DECISIONS
-            if memo is not None and self._has_room and is_early:
-                self._has_room = memo.add(keys, draws, chances, flips)
+            _add_up_flips(draws, chances, self._readout.flips, flips)
+            yield some, _Walk(keys, draws, chances, flips)
 
     def _review(self, shots: int, misses: int) -> None:
         self._tried += shots
         self._missed += misses
         decisions = max(1, self._readout.place.decisions)
-        is_slow = self._engine.seconds_per_shot > _QUICK_SECONDS_PER_DECISION * decisions
-        if is_slow or self._tried * decisions < _TRIAL_DECISIONS:
+        is_dear = self._engine.seconds_per_shot > _QUICK_SECONDS_PER_DECISION * decisions
+        if is_dear or self._tried * decisions < _TRIAL_DECISIONS:
             return
         if self._missed > _HOPELESS_MISS_RATE * self._tried:
             self._resting = self._next_rest * self._tried
@@ -100,43 +148,37 @@ class Resolver:
         self._tried = self._missed = 0
 
 
-def _spans(rows: Words) -> NDArray[np.uint32]:
-    """Where the words in use start and stop in each row. A long circuit's rows are nearly empty."""
-    used = rows != 0
-    stops = (rows.shape[1] - used[:, ::-1].argmax(axis=1)) * used.any(axis=1)
-    return np.column_stack([used.argmax(axis=1), stops]).astype(np.uint32)
-
-
 @lean_kernel
 def _gather(
     frames: Words, shots: Indices, place: Place, seed: Word, first: int, keys: Words, draws: Floats
 ) -> None:
-    for row, shot in enumerate(shots):
+    for row in range(len(shots)):
         for word in range(keys.shape[1]):
-            keys[row, word] = frames[shot, place.key_word + word]
-        fill_draws(draws[row], seed, first + shot)
+            keys[row, word] = frames[np.uint64(shots[row]), np.uint64(place.key_word + word)]
+        fill_draws(draws[row], seed, first + shots[row], place.decisions)
 
 
 @lean_kernel
-def _settle(
-    frames: Words,
-    shots: Indices,
-    place: Place,
-    draws: Floats,
-    chances: Floats,
-    readout: Words,
-    spans: NDArray[np.uint32],
-    flips: Words,
-) -> None:
-    for row, shot in enumerate(shots):
-        for word in range(place.flip_words):
-            flips[row, word] = readout[place.decisions, word]
-        for first in range(0, place.decisions, 64):
+def _add_up_flips(draws: Floats, chances: Floats, readout: Columns, flips: Words) -> None:
+    for row in range(len(draws)):
+        for word in range(flips.shape[1]):
+            flips[row, word] = ZERO
+        _add_column(flips[row], readout, len(readout.starts) - 2)
+        for first in range(0, draws.shape[1], 64):
             ones = decision_mask(draws[row], chances[row], first)
             while ones:
-                decision = first + lowest_bit(ones)
+                _add_column(flips[row], readout, first + lowest_bit(ones))
                 ones &= ones - ONE
-                for word in range(spans[decision, 0], spans[decision, 1]):
-                    flips[row, word] ^= readout[decision, word]
+
+
+@inline
+def _add_column(row: Words, source: Columns, column: int) -> None:
+    for entry in range(source.starts[np.uint64(column)], source.starts[np.uint64(column + 1)]):
+        row[np.uint64(source.words[np.uint64(entry)])] ^= source.masks[np.uint64(entry)]
+
+
+@lean_kernel
+def _apply(frames: Words, shots: Indices, place: Place, flips: Words) -> None:
+    for row in range(len(shots)):
         for word in range(place.flip_words):
-            frames[shot, place.first_word + word] ^= flips[row, word]
+            frames[np.uint64(shots[row]), np.uint64(place.first_word + word)] ^= flips[row, word]

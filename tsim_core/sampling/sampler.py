@@ -1,8 +1,10 @@
 """Shots from a circuit: draw the faults, resolve the quantum bits, and hand on the frames."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -10,13 +12,15 @@ import stim
 
 from tsim_core.compiler import gf2
 from tsim_core.compiler.plan import Outputs, Plan
-from tsim_core.engines.choice import choose_engine
+from tsim_core.engines.choice import choose_engine, first_engine
+from tsim_core.engines.interface import Engine
 from tsim_core.engines.routes import choose_plan
 from tsim_core.ir.exact_text import exact_text
 from tsim_core.ir.features import removes_qubits
 from tsim_core.sampling.faults import draw_frames, fault_tables, hit_marks
+from tsim_core.sampling.readout import Readout
 from tsim_core.sampling.reference import Noiseless, reference_row
-from tsim_core.sampling.resolver import SLOW_ENGINE_SECONDS, Readout, Resolver
+from tsim_core.sampling.resolver import Resolver, is_slow
 from tsim_core.sampling.rows import write_rows
 from tsim_core.support import simd
 from tsim_core.support.arrays import Bits, Words
@@ -52,6 +56,7 @@ class Worker:
         self.resolvers = [Resolver(*part, budget) for part in parts]
         self.marks = hit_marks(sampler.tables)
         self.stopping = threading.Event()  # of the present call
+        self.discarding: Words | None = None  # likewise
         self._frames = np.zeros((0, sampler.plan.frame_words), dtype=np.uint64)
 
     def frames(self, shots: int) -> Words:
@@ -61,7 +66,7 @@ class Worker:
 
     def resolve(self, frames: Words, seeds: Seeds, first_shot: int) -> Words:
         for resolver, seed in zip(self.resolvers, seeds.draws, strict=True):
-            resolver.resolve(frames, seed, first_shot, self.stopping)
+            resolver.resolve(frames, seed, first_shot, self.stopping, self.discarding)
         return frames
 
 
@@ -90,7 +95,7 @@ class ShotSampler:
         self.circuit = circuit.copy()
         self.options = options = options or SamplerOptions()
         self.threads = int(options.threads or usable_cores())
-        self._calls = 0
+        self._calls = self._shots_asked = 0
         self._idle: dict[int, Worker] = {}  # by slot, so that a memo stays in one core's cache
         self._lock = threading.Lock()
         self._compile(outputs)
@@ -99,27 +104,59 @@ class ShotSampler:
         options = self.options
         self.plan = self._plan(outputs)
         components = self.plan.components
-        self.engines = [choose_engine(component, options) for component in components]
-        self.readouts = list(map(Readout, components, self.engines))
+        self._first = [first_engine(component, options) for component in components]
         self.tables = fault_tables(self.plan)
         self.memo_bytes = min(int(options.memo_bytes), free_bytes() // 3) if components else 0
-        self._slow_seconds = sum(
-            engine.seconds_per_shot
-            for engine in self.engines
-            if engine.seconds_per_shot > SLOW_ENGINE_SECONDS
-        )
 
     def _plan(self, outputs: Outputs) -> Plan:
         return choose_plan(self.circuit, outputs, self.options)
 
+    @cached_property
+    def engines(self) -> list[Engine]:
+        """The best that can be found, which may take a search."""
+        return [
+            first.engine if first.is_final else choose_engine(component, self.options)
+            for component, first in zip(self.plan.components, self._first, strict=True)
+        ]
+
+    @cached_property
+    def readouts(self) -> list[Readout]:
+        return list(map(Readout, self.plan.components, self.engines))
+
+    @cached_property
+    def _slow_seconds(self) -> float:
+        return sum(engine.seconds_per_shot for engine in self.engines if is_slow(engine))
+
+    @cached_property
+    def _starter(self) -> "ShotSampler":
+        """A twin with the first engines, for as long as the shots would not repay a search."""
+        twin = object.__new__(ShotSampler)
+        names = "circuit", "options", "threads", "plan", "tables", "memo_bytes", "_lock"
+        vars(twin).update({name: getattr(self, name) for name in names})
+        twin._first = [first._replace(repaid_at=math.inf) for first in self._first]
+        twin._idle, twin._shots_asked = {}, 0
+        twin._next_seed = self._next_seed  # type: ignore[method-assign]
+        return twin
+
+    def _is_starting(self, shots: int) -> bool:
+        """It depends on the calls alone, so that a seed gives the same bits."""
+        self._shots_asked += shots
+        if type(self) is not ShotSampler or all(first.is_final for first in self._first):
+            return False
+        if self._shots_asked < min(first.repaid_at for first in self._first):
+            return True
+        vars(self).pop("_starter", None)
+        return False
+
     def __getstate__(self) -> tuple[Any, ...]:
-        return exact_text(self.circuit), self.plan.outputs, self.options, self._calls
+        text = exact_text(self.circuit)
+        return text, self.plan.outputs, self.options, self._calls, self._shots_asked
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """A copy compiles afresh. With a seed, it goes on as the original would."""
-        text, outputs, options, calls = state
+        text, outputs, options, calls, *shots_asked = state  # the first format has no shots
         ShotSampler.__init__(self, stim.Circuit(text), outputs, options)
-        self._calls = calls
+        self._calls, self._shots_asked = calls, sum(shots_asked)
 
     def reference(self) -> Bits:
         """What outputs are reported relative to."""
@@ -132,7 +169,7 @@ class ShotSampler:
     @cached_property
     def noiseless(self) -> Noiseless:
         """What the outputs do without the noise."""
-        return Noiseless(self.circuit, self.plan, self.engines)
+        return Noiseless(self.circuit, self.plan, [first.engine for first in self._first])
 
     def noiseless_row(self) -> Bits:
         """The raw parities of one possible noiseless shot, the same each time."""
@@ -200,13 +237,21 @@ class ShotSampler:
         use: Callable[[Words, int], Total],
         *,
         sift: Callable[[Words], int] | None = None,
+        discarding: Words | None = None,
         batch_size: int | None = None,
     ) -> Total | int:
         """The sum of `use(frames, first shot)` over batches, which several threads may work on.
 
         Before the quantum bits are resolved, `sift` may move the frames worth resolving to the
-        front, with their order kept, and return their number.
+        front, with their order kept, and return their number. A frame with a 1 among the
+        outputs `discarding` may be left with wrong outputs, of which one of those is still 1.
         """
+        if self._is_starting(shots):
+            return self._starter.sum_batches(
+                shots, offset, use, sift=sift, discarding=discarding, batch_size=batch_size
+            )
+        if discarding is not None:
+            discarding = discarding & ~self._shared_outputs if discarding.any() else None
         # Sifting moves shots within their batch, so there its size must not depend on the threads.
         size, block = self._batch_size(batch_size, None if sift else shots), self.tables.block
         seeds = self._call_seeds()
@@ -217,13 +262,22 @@ class ShotSampler:
             constant ^= gf2.to_words(gf2.from_bits(offset), len(constant))
 
         def run(worker: Worker, first: int) -> Total:
-            count = min(size, shots - first)
+            count, worker.discarding = min(size, shots - first), discarding
             frames = worker.frames(-(-count // block) * block)
             self._draw(frames, count, constant, seeds, first, worker)
             frames = frames[: sift(frames[:count]) if sift else count]
             return use(worker.resolve(frames, seeds, first), first)
 
         return self._share(range(0, shots, size), run)
+
+    @cached_property
+    def _shared_outputs(self) -> Words:
+        """Those that several components flip."""
+        seen = shared = 0
+        for component in self.plan.components:
+            flipped = reduce(or_, component.flips, 0)
+            seen, shared = seen | flipped, shared | seen & flipped
+        return gf2.to_words(shared, self.plan.output_words)
 
     def _draw(
         self, frames: Words, shots: int, constant: Words, seeds: Seeds, first: int, worker: Worker

@@ -11,6 +11,7 @@ from tsim_core.engines.dense.across_shots import walk_across_shots
 from tsim_core.engines.dense.merging import merge_rotations
 from tsim_core.engines.dense.ordering import best_schedule
 from tsim_core.engines.dense.program import Program, assemble
+from tsim_core.engines.dense.schedule import SECONDS_PER_WORK, Schedule
 from tsim_core.engines.dense.trees import Trees
 from tsim_core.engines.dense.workspace import Batch, new_workspace
 from tsim_core.support import simd
@@ -20,9 +21,7 @@ from tsim_core.support.errors import TooLargeError
 from tsim_core.support.memory import require_memory, show_bytes
 
 _AMPLITUDE_BYTES = 16
-# Fitted to walks of single shots of widths 4 to 20, on one core.
-_SECONDS_PER_AMPLITUDE = 2e-10
-_SECONDS_PER_STEP = 2e-9
+_SECONDS_PER_STEP = 2e-9  # beside its work, in the same fit
 
 _WIDEST_ACROSS_SHOTS = 8  # a vector of such states fits the first-level cache
 _FEWEST_SHARING = 16  # shots on one path, for this share of the steps, make a tree the quicker
@@ -35,9 +34,15 @@ class DenseEngine:
     name = "dense"
     stops_early = True
 
-    def __init__(self, component: Component, forgets: bool = True, threads: int = 1) -> None:
+    def __init__(
+        self,
+        component: Component,
+        forgets: bool = True,
+        threads: int = 1,
+        schedule: Schedule | None = None,
+    ) -> None:
         """Unless it `forgets`, the decisions tell no more than the quantum bits do."""
-        found = best_schedule(merge_rotations(component), forgets)
+        found = schedule or best_schedule(merge_rotations(component), forgets)
         width = found if isinstance(found, int) else found.width
         # The state, and the one that a measurement writes.
         needed = 2 * _AMPLITUDE_BYTES << width
@@ -54,7 +59,7 @@ class DenseEngine:
         self.width = width
         self.readout = np.array([gf2.to_bits(row, found.decisions) for row in found.readout])
         self.offset = np.array(found.offset)
-        self.seconds_per_shot = _SECONDS_PER_AMPLITUDE * found.work + _SECONDS_PER_STEP * (
+        self.seconds_per_shot = SECONDS_PER_WORK * found.work + _SECONDS_PER_STEP * (
             1 + len(found.steps)
         )
 

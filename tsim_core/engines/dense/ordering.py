@@ -5,17 +5,20 @@ import numpy as np
 from tsim_core.compiler import gf2
 from tsim_core.engines.dense.annealing import DEPENDENT, Layout, Tableau, anneal
 from tsim_core.engines.dense.merging import Merged
-from tsim_core.engines.dense.schedule import Schedule, schedule
+from tsim_core.engines.dense.schedule import SECONDS_PER_WORK, Action, Schedule, schedule
 from tsim_core.support.rng import SEED_WORDS
 
 WIDEST = 40
 
 # The search is bounded by counts, never by the clock, so that a seed gives the same bits.
-_NARROW_ENOUGH = 4
+NARROW_ENOUGH = 4
 _MOST_TURNS = 20_000
 _SWEEPS = 400
 _MOST_MOVES = 600_000  # about a second and a half
 _MOVES_PER_WORK = 80
+_SECONDS_PER_MOVE = 2.5e-6  # with the schedules that are tried, on circuits of 50 to 1,000 turns
+_USUAL_ATTEMPTS = 3
+_WIDE = 14  # below it, a search is soon over
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 10.0, 0.4
 # Forgetting adds random decisions, which the memo and exact counts must branch on.
 _FORGETTING_PENALTY = 1.5
@@ -23,11 +26,21 @@ _PENALTY_PER_QUBIT = 1.25  # a wider state leaves the cache sooner
 _WORK_OF_A_MISS = 3000
 
 
+def written_schedule(merged: Merged, widest: int) -> Schedule | None:
+    """The schedule of the written order, unless it is wider than this."""
+    return _cheaper(None, merged, list(range(len(merged.turns))), True, widest)
+
+
+def search_seconds(turns: int) -> float:
+    """An estimate for `best_schedule`, where it searches."""
+    return _SECONDS_PER_MOVE * min(_MOST_MOVES, _USUAL_ATTEMPTS * _SWEEPS * turns)
+
+
 def best_schedule(merged: Merged, may_forget: bool = True) -> Schedule | int:
     """The cheapest schedule found, or about how wide it would be if that is past `WIDEST`."""
     order = list(range(len(merged.turns)))
     best = _cheaper(None, merged, order, may_forget)
-    if (best and best.width <= _NARROW_ENOUGH) or not order:
+    if (best and (best.width <= NARROW_ENOUGH or _runs_once(best))) or not order:
         return best or 0
     layout = _layout(merged, order, may_forget)
     width = _peak(layout)
@@ -49,14 +62,27 @@ def best_schedule(merged: Merged, may_forget: bool = True) -> Schedule | int:
     return best or max(width, WIDEST + 1)
 
 
+def _runs_once(found: Schedule) -> bool:
+    """Whether every turn acts on one state that all shots share, in less time than a search."""
+    turns = [step for step in found.steps if step.action is Action.TURN]
+    is_early = all(step.action is Action.TURN for step in found.steps[: len(turns) * 9 // 10])
+    is_noiseless = not any(any(terms) for terms in found.terms.values())
+    return (
+        is_early
+        and is_noiseless
+        and found.width >= _WIDE
+        and (found.work * SECONDS_PER_WORK < search_seconds(len(turns)))
+    )
+
+
 def _move_budget(best: Schedule | None) -> int:
     return min(_MOST_MOVES, _MOVES_PER_WORK * best.work) if best else _MOST_MOVES
 
 
 def _cheaper(
-    best: Schedule | None, merged: Merged, order: list[int], may_forget: bool
+    best: Schedule | None, merged: Merged, order: list[int], may_forget: bool, widest: int = WIDEST
 ) -> Schedule | None:
-    forgetting = schedule(merged, order, may_forget, best.width + 1 if best else WIDEST)
+    forgetting = schedule(merged, order, may_forget, best.width + 1 if best else widest)
     candidates = [best, forgetting]
     if forgetting and forgetting.decisions > len(merged.measured):
         candidates.append(schedule(merged, order, False, forgetting.width + 1))

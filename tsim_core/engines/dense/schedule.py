@@ -14,6 +14,7 @@ from tsim_core.compiler import gf2
 from tsim_core.compiler.products import Phased, multiplier
 from tsim_core.engines.dense.merging import Merged
 
+SECONDS_PER_WORK = 2e-10  # fitted to single shots of widths 4 to 20, on one core
 _MEASURE_PASSES = 1.6  # over the state, where a turn takes one, or a share of one if diagonal
 
 

@@ -29,7 +29,7 @@ class MaskedShots(ShotSampler):
         self._next_seed = owner._next_seed  # type: ignore[method-assign]
 
     def _compile(self, outputs: object) -> None:
-        self.engines, self.readouts, self.memo_bytes, self._slow_seconds = [], [], 0, 0.0
+        self._first, self.memo_bytes = [], 0
 
     def _draw(
         self, frames: Words, shots: int, constant: Words, seeds: Seeds, first: int, worker: Worker

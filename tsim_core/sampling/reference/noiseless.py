@@ -15,9 +15,10 @@ from tsim_core.compiler.plan import Outputs, Plan
 from tsim_core.engines.choice import choose_engine
 from tsim_core.engines.interface import Engine
 from tsim_core.ir.noiseless import without_noise
+from tsim_core.sampling.readout import Readout
 from tsim_core.sampling.reference import search
 from tsim_core.sampling.reference.chances import Chances
-from tsim_core.sampling.resolver import Readout, Resolver
+from tsim_core.sampling.resolver import Resolver
 from tsim_core.support.arrays import Floats, Words
 from tsim_core.support.options import SamplerOptions
 

@@ -1,0 +1,38 @@
+"""The output flips that an engine's decisions stand for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tsim_core.compiler import columns, gf2
+from tsim_core.compiler.plan import Columns, Component
+from tsim_core.engines.interface import Engine
+from tsim_core.sampling.memo import Place
+from tsim_core.support.arrays import Words
+
+
+class Readout:
+    def __init__(self, component: Component, engine: Engine) -> None:
+        of_bits = columns.from_ints(component.flips)
+        first, last = int(of_bits.words.min()), int(of_bits.words.max())
+        decisions = engine.readout.shape[1]
+        self.place = Place(component.key_word, first, last + 1 - first, decisions)
+        bits, makers = np.divmod(np.flatnonzero(engine.readout), max(1, decisions))
+        bits = np.append(bits[np.argsort(makers, kind="stable")], np.flatnonzero(engine.offset))
+        starts = np.cumsum([0, *np.bincount(makers, minlength=decisions), engine.offset.sum()])
+        sums = columns.take(*columns.multiply(columns.units(bits)._replace(starts=starts), of_bits))
+        # A column for each decision, then the constant, over the words of `place`.
+        self.flips: Columns = sums._replace(words=sums.words - first)
+
+    @cached_property
+    def stages(self) -> list[tuple[int, Words]]:
+        """Some numbers of decisions, each with the outputs that no later decision flips."""
+        flips, decisions = self.flips, self.place.decisions
+        stages, count = [], 8
+        while 2 * count <= decisions:
+            later = slice(flips.starts[count], flips.starts[decisions])
+            open_outputs = gf2.to_words(0, self.place.flip_words)
+            np.bitwise_or.at(open_outputs, flips.words[later], flips.masks[later])
+            stages.append((count, ~open_outputs))
+            count += count // 2
+        return stages
