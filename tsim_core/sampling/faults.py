@@ -7,15 +7,21 @@ import numpy as np
 from tsim_core.compiler import columns
 from tsim_core.compiler.plan import Columns, Plan
 from tsim_core.sampling.column_table import ColumnTable, column_table, prefetch_column, xor_column
+from tsim_core.sampling.strata import WIDEST_FRAME, Strata, is_short, scatter_strata, stratify
 from tsim_core.support import simd
 from tsim_core.support.alias import SPARE_BITS, AliasTable, alias_table, pick, prefetch_bucket
-from tsim_core.support.arrays import Words
+from tsim_core.support.arrays import Bits, Words
 from tsim_core.support.bits import ONE, ZERO, bit
 from tsim_core.support.jit import inline, kernel, subroutine
 from tsim_core.support.rng import Stream, next_word, open_stream, poisson
 
 _BLOCK_BYTES = 32 * 1024  # fits the first-level cache
 _SMALLEST_BLOCK = 16
+_FEWEST_IN_STRATA = 4096  # fewer flips stay in the cache anyway
+# Each stratum's tables are read once a block, so there a block fills the second-level cache.
+_STRATA_BLOCK_BYTES = 256 * 1024
+_STRATA_BLOCK = 256
+_LARGEST_BLOCK_BYTES = 1 << 23
 _QUEUE = 128
 _LARGEST_COIN_TABLE = 1 << 18  # words
 
@@ -31,6 +37,7 @@ class Process(NamedTuple):
 class FaultTables(NamedTuple):
     block: int  # shots that are drawn together; a power of two
     flips: Process
+    strata: Strata  # the other flips
     joint: Process
     outcomes: np.ndarray  # (outcomes, 2) the channel and the column of each joint outcome
     channels: int
@@ -50,10 +57,16 @@ def fault_tables(plan: Plan) -> FaultTables:
     coins = len(noise.coin_columns)
     per_group = 8 if 32 * coins * words <= _LARGEST_COIN_TABLE else 4
     groups = -(-coins // per_group)
-    fitting = 1 << max(1, _BLOCK_BYTES // (8 * words)).bit_length() - 1
+    short = _in_strata(plan)
+    fitting = _BLOCK_BYTES // (8 * words)
+    if short.any():
+        fitting = max(_STRATA_BLOCK_BYTES // (8 * words), _STRATA_BLOCK)
+        fitting = min(fitting, _LARGEST_BLOCK_BYTES // (8 * words))
+    long = column_table(noise.columns, noise.flip_columns[~short], words)
     return FaultTables(
-        block=min(max(fitting, _SMALLEST_BLOCK), 1 << SPARE_BITS - 1),
-        flips=_process(noise.flip_rates, column_table(noise.columns, noise.flip_columns, words)),
+        block=min(1 << max(fitting, _SMALLEST_BLOCK).bit_length() - 1, 1 << SPARE_BITS - 1),
+        flips=_process(noise.flip_rates[~short], long),
+        strata=stratify(noise.columns, noise.flip_columns[short], noise.flip_rates[short]),
         joint=_process(rates, column_table(noise.columns, used, words)),
         outcomes=np.column_stack([channel_of, outcome_columns]).astype(np.uint32),
         channels=len(sizes),
@@ -61,6 +74,15 @@ def fault_tables(plan: Plan) -> FaultTables:
         coin_groups=groups,
         coins_per_group=per_group,
     )
+
+
+def _in_strata(plan: Plan) -> Bits:
+    noise = plan.noise
+    if 8 < plan.frame_words <= WIDEST_FRAME and len(noise.flip_rates) >= _FEWEST_IN_STRATA:
+        short = is_short(noise.columns, noise.flip_columns)
+        if noise.flip_rates[short].sum() > noise.flip_rates[~short].sum():
+            return short
+    return np.zeros(len(noise.flip_rates), dtype=np.bool_)
 
 
 def _process(rates: np.ndarray, table: ColumnTable) -> Process:
@@ -114,6 +136,7 @@ def draw_frames(
             stream = _scatter_flips(block, 8, tables.flips, stream)
         else:
             stream = _scatter_wide_flips(block, tables.flips, stream, queue)
+            stream = scatter_strata(block, tables.strata, stream)
         stream = _scatter_outcomes(block, tables, stream, scratch[0], scratch[1])
         _toss_coins(block, tables, stream)
 

@@ -27,6 +27,7 @@ _NODE_WORDS = 3
 
 _BATCH = 512  # shots that advance together, so that their cache misses overlap
 _LOOK_AHEAD = 8  # shots
+_FEW_WORDS = 3  # of flips, for which a pass a word is quicker than a loop a shot
 _MOST_WORDS = 2**31 - 1
 
 
@@ -42,8 +43,7 @@ class Place(NamedTuple):
     """Where a component's key and flips lie in a frame, and its draws in their stream."""
 
     key_word: int
-    first_word: int
-    flip_words: int
+    flipped: Indices  # the words of the frame that hold its flips
     decisions: int
 
 
@@ -53,7 +53,7 @@ class Memo:
         self._budget = budget
         slots, zeros = (
             np.zeros((2, 1 + key_words), np.uint64),
-            np.zeros(place.flip_words, np.uint64),
+            np.zeros(len(place.flipped), np.uint64),
         )
         self.trees = _trees(slots, zeros, 0, len(zeros))
 
@@ -80,7 +80,7 @@ class Memo:
             _rehash(slots, larger)
             self.trees = self.trees._replace(slots=larger)
             return True
-        path = _NODE_WORDS * (self._place.decisions + 1) + self._place.flip_words
+        path = _NODE_WORDS * (self._place.decisions + 1) + len(self._place.flipped)
         size = max(3 * len(cells), 64 * path)
         if 8 * size > self._budget // 4:
             # Untouched pages cost nothing, but a late copy would hold two large arrays at once.
@@ -165,12 +165,7 @@ def look_up(
         else:
             _find_roots(trees, batch, place.key_word, key_words, no_faults, walk)
         _descend(trees, walk, len(batch), seed, first_shot + start, place.decisions)
-        if place.flip_words == 1:
-            _apply_leaves(trees.cells, links, batch, place.first_word, 1)
-        elif place.flip_words == 2:
-            _apply_leaves(trees.cells, links, batch, place.first_word, 2)
-        else:
-            _apply_leaves(trees.cells, links, batch, place.first_word, place.flip_words)
+        _apply_leaves(trees.cells, links, batch, place.flipped)
         for shot in range(len(batch)):
             misses[np.uint64(missed)] = start + shot
             missed += int(links[shot] == MISSING)
@@ -231,11 +226,19 @@ def _descend(trees: Trees, walk: _Walk, shots: int, seed: Word, first: int, deci
 
 
 @inline
-def _apply_leaves(cells: Words, links: Words, frames: Words, first: int, words: int) -> None:
+def _apply_leaves(cells: Words, links: Words, frames: Words, flipped: Indices) -> None:
     # The missing link leads to a leaf of zeros.
+    if len(flipped) <= _FEW_WORDS:
+        for index in range(len(flipped)):
+            word = np.uint64(flipped[index])
+            for shot in range(len(frames)):
+                frames[shot, word] ^= cells[(links[shot] >> ONE) + np.uint64(index)]
+        return
     for shot in range(len(frames)):
-        for word in range(words):
-            frames[shot, np.uint64(first + word)] ^= cells[(links[shot] >> ONE) + np.uint64(word)]
+        for index in range(len(flipped)):
+            frames[shot, np.uint64(flipped[index])] ^= cells[
+                (links[shot] >> ONE) + np.uint64(index)
+            ]
 
 
 @kernel

@@ -14,15 +14,16 @@ from tsim_core.support.arrays import Words
 class Readout:
     def __init__(self, component: Component, engine: Engine) -> None:
         of_bits = columns.from_ints(component.flips)
-        first, last = int(of_bits.words.min()), int(of_bits.words.max())
+        flipped, words = np.unique(of_bits.words, return_inverse=True)
+        of_bits = of_bits._replace(words=words)
         decisions = engine.readout.shape[1]
-        self.place = Place(component.key_word, first, last + 1 - first, decisions)
+        self.place = Place(component.key_word, flipped, decisions)
         bits, makers = np.divmod(np.flatnonzero(engine.readout), max(1, decisions))
         bits = np.append(bits[np.argsort(makers, kind="stable")], np.flatnonzero(engine.offset))
         starts = np.cumsum([0, *np.bincount(makers, minlength=decisions), engine.offset.sum()])
-        sums = columns.take(*columns.multiply(columns.units(bits)._replace(starts=starts), of_bits))
-        # A column for each decision, then the constant, over the words of `place`.
-        self.flips: Columns = sums._replace(words=sums.words - first)
+        selections = columns.units(bits)._replace(starts=starts)
+        # A column for each decision, then the constant, over the words that are flipped.
+        self.flips: Columns = columns.take(*columns.multiply(selections, of_bits))
 
     @cached_property
     def stages(self) -> list[tuple[int, Words]]:
@@ -31,7 +32,7 @@ class Readout:
         stages, count = [], 8
         while 2 * count <= decisions:
             later = slice(flips.starts[count], flips.starts[decisions])
-            open_outputs = gf2.to_words(0, self.place.flip_words)
+            open_outputs = gf2.to_words(0, len(self.place.flipped))
             np.bitwise_or.at(open_outputs, flips.words[later], flips.masks[later])
             stages.append((count, ~open_outputs))
             count += count // 2

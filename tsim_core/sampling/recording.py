@@ -18,10 +18,7 @@ class RecordingSampler(ShotSampler):
     def __init__(self, sampler: ShotSampler) -> None:
         self.__dict__.update(sampler.__dict__)
         self._original, self._idle = sampler, {}
-        self.flipped_words = [
-            slice(each.place.first_word, each.place.first_word + each.place.flip_words)
-            for each in sampler.readouts
-        ]
+        self.flipped_words = [each.place.flipped for each in sampler.readouts]
         self.readouts = list(map(_with_decisions, self.plan.components, sampler.readouts))
         sizes = [(readout.place.decisions + 63) // 64 for readout in self.readouts]
         ends = list(accumulate(sizes, initial=self.plan.frame_words))
@@ -45,7 +42,7 @@ class RecordingSampler(ShotSampler):
 def _with_decisions(component: Component, readout: Readout) -> Readout:
     """The readout for a frame of its own: the key, the flips, and then a bit a decision."""
     decisions = readout.place.decisions
-    flips, words = readout.flips, readout.place.flip_words
+    flips, words = readout.flips, len(readout.place.flipped)
     ends, own = flips.starts[1:-1], columns.units(64 * words + np.arange(decisions))
     wider = copy.copy(readout)
     wider.flips = Columns(
@@ -54,7 +51,7 @@ def _with_decisions(component: Component, readout: Readout) -> Readout:
         np.insert(flips.masks, ends, own.masks),
     )
     wider.place = readout.place._replace(
-        key_word=0, first_word=component.key_words, flip_words=words + (decisions + 63) // 64
+        key_word=0, flipped=component.key_words + np.arange(words + (decisions + 63) // 64)
     )
     return wider
 
@@ -70,10 +67,11 @@ class _Recorder(Worker):
         recorded[:, : frames.shape[1]] = frames
         for index, (resolver, seed) in enumerate(zip(self.resolvers, seeds.draws, strict=True)):
             place, flipped = sampler.readouts[index].place, sampler.flipped_words[index]
-            own = np.zeros((len(frames), place.first_word + place.flip_words), np.uint64)
-            own[:, : place.first_word] = sampler.keys(frames, index)
+            start = place.flipped[0]
+            own = np.zeros((len(frames), start + len(place.flipped)), np.uint64)
+            own[:, :start] = sampler.keys(frames, index)
             resolver.resolve(own, seed, first_shot, self.stopping)
-            end = place.first_word + flipped.stop - flipped.start
-            recorded[:, flipped] ^= own[:, place.first_word : end]
+            end = start + len(flipped)
+            recorded[:, flipped] ^= own[:, start:end]
             recorded[:, sampler.decision_words[index]] = own[:, end:]
         return recorded

@@ -86,7 +86,7 @@ class Resolver:
             misses = misses[: look_up(memo.trees, place, frames, seed, first_shot, misses)]
             self._review(len(frames), len(misses))
         if discarding is not None and self._drops_early:
-            checked = discarding[place.first_word :][: place.flip_words]
+            checked = discarding[place.flipped]
             misses = self._not_doomed(frames, misses, (seed, first_shot), stopping, checked)
         done = 0
         for shots, walk in self._walks(
@@ -103,13 +103,14 @@ class Resolver:
     ) -> Indices:
         """Make more and more of the first decisions, and each time drop the shots that fail."""
         place, known = self._readout.place, np.zeros_like(checked)
-        outputs = slice(place.first_word, place.first_word + place.flip_words)
         for decisions, settled in self._readout.stages:
             if not (checked & settled & ~known).any():
                 continue
             known, left = checked & settled, [shots[:0]]
             for some, walk in self._walks(frames, shots, call, stopping, decisions):
-                is_doomed = ((frames[some, outputs] ^ walk.flips) & known).any(axis=1)
+                is_doomed = ((frames[some[:, None], place.flipped] ^ walk.flips) & known).any(
+                    axis=1
+                )
                 _apply(frames, some[is_doomed], place, walk.flips[is_doomed])
                 left.append(some[~is_doomed])
             tried, shots = len(shots), np.concatenate(left)
@@ -124,7 +125,7 @@ class Resolver:
         place = self._readout.place
         most = min(64 * max(1, self._draws_per_walk // max(1, decisions) // 64), len(shots))
         keys, draws = np.empty((most, self._key_words), np.uint64), np.empty((most, decisions))
-        flips = np.empty((most, place.flip_words), dtype=np.uint64)
+        flips = np.empty((most, len(place.flipped)), dtype=np.uint64)
         for start in range(0, len(shots), max(1, most)):
             if stopping.is_set():
                 return
@@ -180,5 +181,5 @@ def _add_column(row: Words, source: Columns, column: int) -> None:
 @lean_kernel
 def _apply(frames: Words, shots: Indices, place: Place, flips: Words) -> None:
     for row in range(len(shots)):
-        for word in range(place.flip_words):
-            frames[np.uint64(shots[row]), np.uint64(place.first_word + word)] ^= flips[row, word]
+        for word in range(len(place.flipped)):
+            frames[np.uint64(shots[row]), np.uint64(place.flipped[word])] ^= flips[row, word]

@@ -240,6 +240,18 @@ xor_1, xor_2, xor_4, xor_8 = (_word_mover(words, True) for words in (1, 2, 4, 8)
 copy_1, copy_2, copy_8 = (_word_mover(words, False) for words in (1, 2, 8))
 
 
+def _xor_byte(context: Any, builder: Any, data: Any, place: Any, mask: Any) -> None:
+    byte = ir.IntType(8)
+    address = builder.gep(builder.bitcast(data, byte.as_pointer()), [place])
+    builder.store(builder.xor(builder.load(address), builder.trunc(mask, byte)), address)
+
+
+@_native(types.none, types.Array, types.Integer, types.Integer)(_xor_byte)
+def xor_byte(array: np.ndarray, place: int, mask: int) -> None:
+    """XOR the low byte of the mask into the array's byte at this place."""
+    array.reshape(-1).view(np.uint8)[int(place)] ^= int(mask) & 255
+
+
 def aligned(shape: int | tuple[int, ...], dtype: type) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize

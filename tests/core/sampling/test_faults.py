@@ -6,6 +6,7 @@ import stim
 from tests.core.sampling.samplers import bits_of, numbers, sampler_of
 from tests.support.density import exact_distribution
 from tests.support.stats import assert_counts, assert_distribution, assert_same_distribution
+from tsim_core.sampling import faults
 from tsim_core.sampling.faults import draw_frames, hit_marks
 
 SEED = np.arange(4, dtype=np.uint64)
@@ -87,3 +88,22 @@ def test_a_rare_flip_beside_a_common_one_has_its_rate():
     rows = sampler_of("X_ERROR(0.1) 0\nX_ERROR(2e-5) 1\nX_ERROR(1e-15) 2\nM 0 1 2").rows(2 * 10**7)
     counts = [np.count_nonzero(rows & bit) for bit in (1, 2, 4)]
     assert_counts(counts, len(rows), [0.1, 2e-5, 1e-15])
+
+
+@pytest.mark.kernels
+def test_flips_drawn_in_strata_have_their_own_rates_and_columns(monkeypatch):
+    monkeypatch.setattr(faults, "_FEWEST_IN_STRATA", 1)
+    qubits, shots = 600, 200 if numba.config.DISABLE_JIT else 40_001
+    rates = np.random.default_rng(0).uniform(0, 0.02, qubits) * (np.arange(qubits) % 7 > 0)
+    lines = [f"X_ERROR({rate}) {qubit}" for qubit, rate in enumerate(rates)]
+    groups = [range(600, 1300, 70), [601, 900], [602, 700, 1200], [603, 617, 800, 1299]]
+    lines += [f"E(0.3) {' '.join(f'X{qubit}' for qubit in group)}" for group in groups]
+    sampler = sampler_of("\n".join([*lines, f"M {numbers(range(1300))}"]))
+    assert len(sampler.tables.strata.rates) == 2 and sampler.tables.flips.rate > 0
+    rows, expected = sampler.rows(shots, bit_packed=False), np.pad(rates, (0, 700))
+    for group in groups:
+        expected[list(group)] = 0.3
+        assert np.all(rows[:, group] == rows[:, [group[0]]])
+    spread = np.sqrt(shots * expected)
+    assert np.all(np.abs(rows.sum(axis=0) - shots * expected) <= 5 * spread + 3 * (expected > 0))
+    assert rows[:, :qubits].sum() == pytest.approx(shots * rates.sum(), abs=4 * (shots * 6) ** 0.5)

@@ -96,7 +96,7 @@ def test_a_memo_that_keeps_missing_rests_and_changes_no_bit(monkeypatch):
 @pytest.mark.parametrize("budget", [100, 5000, 70_000])
 @pytest.mark.parametrize("chance", [1.0, 0.5])
 def test_a_full_memo_stays_within_its_budget(budget, chance):
-    memo, shots = Memo(1, Place(1, 0, 1, 2), budget), 10_000
+    memo, shots = Memo(1, Place(1, np.array([0]), 2), budget), 10_000
     words = np.arange(shots, dtype=np.uint64)[:, None]
     assert not memo.add(words, np.zeros((shots, 2)), np.full((shots, 2), chance), words)
     assert budget / 3 < memo.bytes <= budget
