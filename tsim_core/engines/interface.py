@@ -31,7 +31,8 @@ class Engine(Protocol):
         `keys` is (shots, key words); `draws` and the result are (shots, decisions). A decision
         is 1 when its draw is below its probability. A certain outcome has probability exactly
         0 or 1. After an impossible decision was forced, the values are finite and meaningless.
-        Several threads may call this at once.
+        Several threads may call this at once. An engine that has the attribute `stops_early`
+        also takes fewer columns of draws, and then makes only the first decisions.
         """
         ...
 

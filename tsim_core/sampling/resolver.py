@@ -27,6 +27,7 @@ _QUICK_SECONDS_PER_DECISION = 1e-6
 _TRIAL_DECISIONS = 1 << 21
 _LONGEST_REST = 32
 
+_DROPPING_SECONDS = 1e-5  # a shot; a quicker engine had better fill the memo with whole paths
 _MOST_PASSING = 0.9  # of the shots; where more pass an early check, the next does not pay
 
 _Call = tuple[Word, int]  # the seed, and the place of the first frame among the call's shots
@@ -56,7 +57,7 @@ class Resolver:
         self._draws_per_walk = _MOST_DRAWS if is_slow(engine) else _CACHED_DRAWS
         if engine.name == "tableau":  # its shots share no work beyond a word of them
             self._draws_per_walk = _CACHED_DRAWS // 4
-        self._drops_early = engine.seconds_per_shot > _SLOW_SECONDS and hasattr(
+        self._drops_early = engine.seconds_per_shot > _DROPPING_SECONDS and hasattr(
             engine, "stops_early"
         )
         self._tried = self._missed = 0
