@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import threading
 from collections.abc import Callable, Iterator
 
 
@@ -20,4 +21,14 @@ def progress_bar(wanted: bool = True) -> Iterator[Callable[[float, str], None]]:
             bar.set_description_str(note, refresh=False)
             bar.update(min(fraction, 1.0) - bar.n)
 
-        yield show
+        def keep_time() -> None:  # a step may take minutes, and the bar must not look stuck
+            while not ended.wait(1.0):
+                bar.update(0)
+
+        ended, clock = threading.Event(), threading.Thread(target=keep_time, daemon=True)
+        clock.start()
+        try:
+            yield show
+        finally:
+            ended.set()
+            clock.join()

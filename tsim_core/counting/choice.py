@@ -1,6 +1,9 @@
 """Which method answers a call of `estimate`."""
 
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from tsim_core.counting.bulk import estimator as bulk
 from tsim_core.counting.estimates import Estimate
@@ -15,7 +18,13 @@ def estimate(
 ) -> Estimate:
     """Bulk serves where there is nothing to decode. A pilot run chooses between the others."""
     if question.decoder is None and method in ("auto", "bulk"):
-        return bulk.estimate(sampler, question, request, runner)
+        # Without postselection, bulk is little more than counting. So splitting may take over.
+        may_split = method == "auto" and not question.postselected.any()
+        hand_over = partial(_fails_at_raised_noise, sampler, question, request)
+        found = bulk.estimate(sampler, question, request, runner, hand_over if may_split else None)
+        if found.stopped_by != bulk.HANDED_OVER:
+            return found
+        method = "splitting"
 
     from tsim_core.counting.splitting import estimator as splitting
     from tsim_core.counting.splitting.jobs import Bench
@@ -32,3 +41,14 @@ def estimate(
             "Use the method 'auto', or no decoder."
         )
     return splitting.estimate(bench, request, method, sampler.generator(), runner)
+
+
+def _fails_at_raised_noise(sampler: ShotSampler, question: Question, request: Request) -> bool:
+    from tsim_core.counting.splitting.jobs import Bench
+    from tsim_core.counting.splitting.levels import Waypoint
+    from tsim_core.counting.splitting.start import find_start
+
+    (model,), rng = Bench(sampler, question, [1.0]).models, np.random.default_rng(0)
+    anchors = (Waypoint(1.0, region) for region in range(model.num_regions))
+    starts = (find_start(model, anchor, 1.0, rng, request.deadline) for anchor in anchors)
+    return any(start and start.waypoint.load for start in starts)

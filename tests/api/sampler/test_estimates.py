@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import tsim
 from tests.core.counting.postselected import CIRCUITS, EXAMPLE, exact_rates
 from tests.support.stats import assert_counts
-from tsim_core.counting.bulk import estimator
+from tsim_core.counting.bulk import series
 
 RAW = {"use_detector_reference_sample": False, "use_observable_reference_sample": False}
 
@@ -36,7 +36,7 @@ def test_every_kind_of_noise_has_the_exact_rates(name):
 
 
 def test_intervals_cover_as_often_as_they_claim(monkeypatch):
-    monkeypatch.setattr(estimator, "_LEAST_WORK", 0)
+    monkeypatch.setattr(series, "_LEAST_WORK", 0)
     scores, covered = [], 0
     for text in [*CIRCUITS.values(), repetition(3, 0.02)]:
         sampler = tsim.Circuit(text).compile_detector_sampler(seed=2)
@@ -201,14 +201,14 @@ def test_no_kept_shot_gives_no_rate():
 
 @pytest.mark.parametrize("runs", [0, 30])
 def test_ctrl_c_gives_the_estimate_so_far(monkeypatch, runs):
-    run, allowed = estimator.Estimator.run, iter(range(runs))
+    run, allowed = series.Estimator.run, iter(range(runs))
 
     def interrupted(self, deadline):
         if next(allowed, None) is None:
             raise KeyboardInterrupt
         run(self, deadline)
 
-    monkeypatch.setattr(estimator.Estimator, "run", interrupted)
+    monkeypatch.setattr(series.Estimator, "run", interrupted)
     if not runs:
         with pytest.raises(KeyboardInterrupt):
             estimate(repetition(3, 0.1))

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import SeedSequence
 
-if TYPE_CHECKING:
-    from tsim_core.counting.bulk.estimator import FamilyEstimator, Run
+from tsim_core.counting.bulk.series import FamilyEstimator, Run
 
 
 class Job(NamedTuple):
@@ -22,7 +21,7 @@ class Bench:
     """A copy in another process builds its own parts."""
 
     def __init__(
-        self, parts: "Sequence[FamilyEstimator]", build: "Callable[[], Sequence[FamilyEstimator]]"
+        self, parts: Sequence[FamilyEstimator], build: Callable[[], Sequence[FamilyEstimator]]
     ) -> None:
         self.parts, self._build = parts, build
 
@@ -30,16 +29,16 @@ class Bench:
         return {"_build": self._build}
 
     @cached_property
-    def parts(self) -> "Sequence[FamilyEstimator]":
+    def parts(self) -> Sequence[FamilyEstimator]:
         return self._build()
 
-    def run(self, job: Job, deadline: float) -> "tuple[Job, Run]":
+    def run(self, job: Job, deadline: float) -> tuple[Job, Run]:
         part, rng = self.parts[job.part], np.random.default_rng(job.seed)
         return job, part.sample(part.series[job.series], job.size, rng, deadline)
 
 
 def jobs(
-    parts: "Sequence[FamilyEstimator]", shares: Sequence[float], seeds: SeedSequence
+    parts: Sequence[FamilyEstimator], shares: Sequence[float], seeds: SeedSequence
 ) -> Iterator[Job]:
     """Each series gets its share of the work. No job depends on the result of another."""
     runs = [

@@ -6,8 +6,8 @@ import math
 import numpy as np
 from numpy.random import Generator, SeedSequence
 
-from tsim_core.counting.bulk import estimator as bulk
 from tsim_core.counting.bulk.sampler import BulkSampler
+from tsim_core.counting.bulk.series import Estimator, FamilyEstimator
 from tsim_core.counting.estimates import CurvePoint, Estimate, no_such_circuit
 from tsim_core.counting.gaps import GapCut, gap_cuts
 from tsim_core.counting.request import OutOfTime, Request, check_time, reason_for
@@ -59,7 +59,7 @@ def estimate(
     return _result(evidence, bench, request, stopped_by)
 
 
-def _hidden_estimator(models: list[Model], rng: Generator) -> bulk.Estimator | None:
+def _hidden_estimator(models: list[Model], rng: Generator) -> Estimator | None:
     """Errors per shot that has only hidden faults and fires no detector."""
     parts = []
     for model in models:
@@ -69,8 +69,8 @@ def _hidden_estimator(models: list[Model], rng: Generator) -> bulk.Estimator | N
             silent = question.postselected | is_detector
             splitter = BulkSampler(sampler, question.offset, silent, question.errors)
             part = model.layout.hidden_part
-            parts.append(bulk.FamilyEstimator(model.family, splitter, model.ideal, part))
-    return bulk.Estimator(parts, rng) if parts else None
+            parts.append(FamilyEstimator(model.family, splitter, model.ideal, part))
+    return Estimator(parts, rng) if parts else None
 
 
 def _keep_up(evidence: Evidence, request: Request) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsim_core.compiler.plan import FaultOrigin
-from tsim_core.counting.bulk.estimator import Estimator
+from tsim_core.counting.bulk.series import Estimator
 from tsim_core.counting.splitting import plain
 from tsim_core.counting.splitting.jobs import Outcome
 from tsim_core.counting.splitting.plain import Plain, from_the_top, padded_sum
