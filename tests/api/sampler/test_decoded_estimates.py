@@ -1,4 +1,5 @@
 import dataclasses
+import math
 import pickle
 
 import pytest
@@ -85,6 +86,17 @@ def test_errors_that_need_faults_on_postselected_detectors_are_found():
     found = estimate(text, postselection_mask="D1", decoder=Majority(5), method="splitting")
     wrong = p**2 * (1 - (1 - p) ** 3) + (1 - p) ** 2 * p**3
     assert_near(found, wrong / (p**2 + (1 - p) ** 2))
+
+
+def test_a_climb_from_boosted_founders_is_unbiased():
+    p, decibels = 0.08, 10 * math.log10(0.92 / 0.08)
+    text = repetition(7, f"X_ERROR({p})")
+    flags = {"postselection_mask": "D2", "method": "splitting", "relative_error": 0.05}
+    found = estimate(text, min_gap=4 * decibels, **flags)
+    sampler = tsim.Circuit(text).compile_detector_sampler(seed=1)
+    counted = sampler.count(10**12, "D2", decoder="pymatching", min_gap=4 * decibels)
+    for row, known in zip(found.by_gap, counted.by_gap, strict=True):
+        assert row.low / 1.1 <= known.rate <= row.high * 1.1
 
 
 def test_a_cut_discards_what_the_closed_form_says():

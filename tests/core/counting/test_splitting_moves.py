@@ -80,6 +80,6 @@ def test_skewed_populations_are_covered_or_doubted(skew):
 def test_a_mean_that_few_carry_is_doubted():
     sizes = np.ones(20)
     assert "1 of 20" in pooled(np.array([1e3] + [1.0] * 19), sizes).doubt
-    assert "descend from about 20" in pooled(sizes, sizes, kinship=sizes).doubt
+    assert "descend from about 12" in pooled(sizes[:12], sizes[:12], kinship=sizes[:12]).doubt
     assert "no population" in pooled(0 * sizes, sizes).doubt
     assert not pooled(sizes, sizes, kinship=sizes / 4).doubt

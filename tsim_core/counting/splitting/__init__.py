@@ -8,6 +8,7 @@ decisions   makes a shot's decisions, and proposes changes to those
 answers     remembers what the decoder said of each syndrome
 model       joins them with the decoder, which gives a shot its score and its gap
 plain       counts ordinary shots, for the share that is kept and for common failures
+founders    draws the first failing shots
 heat        finds where failures lie, to steer the moves there
 start       finds the least noise at which failures are common
 population  moves, reweights and resamples failing shots, one stage at a time

@@ -60,7 +60,7 @@ def estimate(
 
 
 def _hidden_estimator(models: list[Model], rng: Generator) -> Estimator | None:
-    """Errors per shot that has only hidden faults and fires no detector."""
+    """Errors per shot that has only guarded faults and fires no detector."""
     parts = []
     for model in models:
         if model.layout.has_hidden:
@@ -68,7 +68,7 @@ def _hidden_estimator(models: list[Model], rng: Generator) -> Estimator | None:
             is_detector = np.arange(sampler.plan.num_outputs) < sampler.plan.num_detectors
             silent = question.postselected | is_detector
             splitter = BulkSampler(sampler, question.offset, silent, question.errors)
-            part = model.layout.hidden_part
+            part = model.layout.guarded_part
             parts.append(FamilyEstimator(model.family, splitter, model.ideal, part))
     return Estimator(parts, rng) if parts else None
 

@@ -13,7 +13,8 @@ from tsim_core.counting.families import families
 from tsim_core.counting.request import Question
 from tsim_core.counting.splitting.answers import Answers
 from tsim_core.counting.splitting.example import shrunk
-from tsim_core.counting.splitting.ladder import Ladder, first_population
+from tsim_core.counting.splitting.founders import found
+from tsim_core.counting.splitting.ladder import Ladder
 from tsim_core.counting.splitting.levels import Level, Waypoint
 from tsim_core.counting.splitting.model import Model, Shots
 from tsim_core.counting.splitting.plain import (
@@ -121,22 +122,24 @@ def _walk(
     model: Model, ladder: Ladder, region: int, outcome: Outcome, rng: Generator, deadline: float
 ) -> Shots | None:
     """Add the job's populations to `outcome`, and return their shots at the anchor."""
-    job, anchor = outcome.job, ladder.start.waypoint.scale
-    # Far from scale 1, the curve makes do with smaller populations.
+    job, anchor = outcome.job, ladder.founding.level.start.scale
     slower = 1 << job.size.bit_length() // 2
+    # Far from scale 1, the curve makes do with smaller populations.
     size = ladder.size * job.size // slower // (1 if anchor == 1 else 2)
 
     def advance(populations: Populations, stage: Stage) -> tuple[Populations, Floats]:
         stage = stage._replace(sweeps=slower * stage.sweeps)
         return run_stage(model, populations, stage, ladder.heat, rng, deadline)
 
-    top = first_population(model, ladder.start, (job.populations, size), rng, deadline)
+    effort = 1 if ladder.descent else slower
+    top, errors = found(model, ladder.founding, effort, (job.populations, size), rng, deadline)
+    outcome.errors[anchor, region] += ladder.blend[0] * errors
     if top is None:
         return None
     for stage in ladder.descent:
         top, _ = advance(top, stage)
     find_gaps(model, top.shots)
-    for stage, say in zip(ladder.climb, ladder.blend, strict=True):
+    for stage, say in zip(ladder.climb, ladder.blend[1:], strict=True):
         top, errors = advance(top, stage)
         outcome.errors[anchor, region][top.numbers] += say * errors
     for branch in ladder.branches:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from tsim_core.counting.splitting.founders import Founding, boost_of_checked, found
 from tsim_core.counting.splitting.heat import heat_of, needed_sites
 from tsim_core.counting.splitting.levels import Level, Waypoint
 from tsim_core.counting.splitting.model import Model
@@ -24,11 +25,10 @@ from tsim_core.counting.splitting.population import (
     Populations,
     Stage,
     find_gaps,
-    found,
     log_weights,
     run_stage,
 )
-from tsim_core.counting.splitting.start import MOST_ATTEMPTS, Start
+from tsim_core.counting.splitting.start import Start
 from tsim_core.support.arrays import Bits, Floats
 
 # The constants are from trials on surface codes and on end-to-end cultivation. A few shots that
@@ -45,26 +45,20 @@ _FAULTS_FOR_FREE = 4.0  # a shot costs as much as this many faults more
 _ACCEPTANCE, _LEARNING_RATE = 0.45, 0.6
 _SHARES = {WINDOW: 0.2, THIN: 0.45, HOP: 0.35, HOT_HOP: 0.0, WORM: 0.15}
 _TILTED_SHARES = {WINDOW: 0.05, THIN: 0.1, HOP: 0.0, HOT_HOP: 0.25, WORM: 0.6}
+_STAGES_FOR_FOUNDERS, _MORE_FOUNDERS = 2, 1.5
 _STAGES_THAT_WARM = 4  # later in a climb, errors outlive the loss of any one fault
 
 
 class Ladder(NamedTuple):
-    start: Start
+    founding: Founding
     size: int  # of the first populations
     descent: list[Stage]
     climb: list[Stage]
     branches: list[list[Stage]]
     heat: Floats  # by site
-    blend: Floats  # (stages of the climb, cuts) each stage's say in each bin of the gap
+    blend: Floats  # (1 + stages of the climb, cuts) the founders' say in each bin, and each stage's
     errors: float  # per attempt, past the last cut, by the pilot
     work: float  # for a population of `size`
-
-
-def first_population(
-    model: Model, start: Start, shape: tuple[int, int], rng: Generator, deadline: float
-) -> Populations | None:
-    attempts = int(min(MOST_ATTEMPTS, start.attempts * shape[1])) + 1
-    return found(model, Level.at(start.waypoint), attempts, shape, rng, deadline)
 
 
 def pilot(
@@ -72,7 +66,9 @@ def pilot(
 ) -> Ladder | None:
     """The ladder from `start` to its own scale and then the others. None if it finds no failure."""
     work, anchor = model.work, Waypoint(*start.waypoint[:2])
-    populations = first_population(model, start, (1, _PILOT_SIZE), rng, deadline)
+    founding = Founding(Level.at(start.waypoint), start.attempts)
+    populations, _ = found(model, founding, 1, (1, _PILOT_SIZE), rng, deadline)
+    founding_work = model.work - work
     if populations is None:
         return None
     walk = _Pilot(model, populations, start.waypoint, rng, deadline)
@@ -99,8 +95,16 @@ def pilot(
 
     descent = list(map(slowed, descent))
     branches = branches if model.cap else [list(map(slowed, branch)) for branch in branches]
+    skipped = 0
+    if not descent and len(climb) > _STAGES_FOR_FOUNDERS + 1:
+        # More founders take the place of the first stages, and the tilt picks among them.
+        skipped, level = _STAGES_FOR_FOUNDERS, climb[_STAGES_FOR_FOUNDERS].level
+        boost, fewer = boost_of_checked(model, walk.heat, model.setting(level))
+        founding = Founding(level, _MORE_FOUNDERS * fewer * start.attempts, boost)
+        work += (_MORE_FOUNDERS - 1) * founding_work - sum(stage.work for stage in climb[:skipped])
+    climb, blend = climb[skipped:], np.vstack([blend[:skipped].sum(axis=0), blend[skipped:]])
     work *= size / _PILOT_SIZE
-    return Ladder(start, size, descent, climb, branches, walk.heat, blend, errors, work)
+    return Ladder(founding, size, descent, climb, branches, walk.heat, blend, errors, work)
 
 
 class _Pilot:

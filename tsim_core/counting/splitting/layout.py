@@ -3,9 +3,10 @@
 Frames are in the basis of `bulk.selection`: the checks, then a row. A *site* is a check or a
 detector that the decoder sees, and is named by its bit of the frame.
 
-A fault is *hidden* if it fires no detector that the decoder sees. Hidden faults can add up to an
-error that has no near misses, since each part of it is discarded or harmless. No population finds
-those, so the bulk estimator does.
+A fault is *visible* if its channel can fire a detector that the decoder sees. It is *guarded* if it
+is not, or if its channel can fire a check; the others are *open*. Guarded faults can add up to a
+*hidden* error, which fires nothing and has no near misses, since each part of it is discarded or
+harmless. No population finds those, so the bulk estimator does.
 """
 
 from dataclasses import replace
@@ -64,22 +65,27 @@ class Layout:
             for _, place in selection.components
         )
         # Where the engines alone fire the detectors, a fault in a key is an ordinary one.
-        if decisions_are_seen and not (tested.any() and is_seen.any()):
-            is_seen |= _touches(table, quantum)[images]
-        is_seen |= question.decoder is None  # then the bulk estimator was the other choice
-        self._seen_flips = is_seen[noise.flip_columns]
-        self._seen_channels = _by_channel(is_seen[noise.outcome_columns], noise.channel_starts)
+        keys_are_seen = decisions_are_seen and not (tested.any() and is_seen.any())
+        seen_mask = seen | quantum if keys_are_seen else seen
+        is_seen, is_checked = (_touches(table, mask)[images] for mask in (seen_mask, check_mask))
+        # Without a decoder, the bulk estimator was the other choice, and gets no part.
+        is_all_open, outcomes = question.decoder is None, noise.outcome_columns
+        self._open_flips = (is_seen & ~is_checked)[noise.flip_columns] | is_all_open
+        self._open_channels = is_all_open | (
+            _by_channel(is_seen[outcomes], noise.channel_starts)
+            & ~_by_channel(is_checked[outcomes], noise.channel_starts)
+        )
 
-        hidden, visible = self._projected(noise)
+        guarded, opened = self._projected(noise)
         coins = columns.from_ints([coin << 64 * self.row_start for coin in selection.free_coins])
         self._coins = len(selection.free_coins)
-        own = [columns.take(part.table, part.columns) for part in (hidden, visible)]
+        own = [columns.take(part.table, part.columns) for part in (guarded, opened)]
         every = columns.concatenate(columns.concatenate(*own), coins)
-        first = len(hidden.odds) + len(visible.odds)
+        first = len(guarded.odds) + len(opened.odds)
         channels = np.concatenate(
-            [hidden.channels, len(hidden.odds) + visible.channels, first + np.arange(self._coins)]
+            [guarded.channels, len(guarded.odds) + opened.channels, first + np.arange(self._coins)]
         )
-        origins = np.concatenate([hidden.origins, visible.origins, np.full(self._coins, NO_ORIGIN)])
+        origins = np.concatenate([guarded.origins, opened.origins, np.full(self._coins, NO_ORIGIN)])
         is_checked = np.bincount(channels, _touches(every, check_mask))[channels] > 0
         # In the order of the circuit, so that a range of faults is a stretch of time.
         times = np.full(first + self._coins, np.iinfo(np.int64).max)
@@ -91,12 +97,18 @@ class Layout:
             columns.take(every, order), channels[order], selection.constant, self.site_mask
         )._replace(checks=selection.checks, checked=int(is_checked.sum()))
         self.origins = np.append(origins[order], NO_ORIGIN)  # padded
-        self.is_visible = np.append((len(hidden.odds) <= order) & (order < first), False)  # padded
+        self.is_open = np.append((len(guarded.odds) <= order) & (order < first), False)  # padded
+        can_be_seen = _by_channel(
+            _touches(self.graph.columns, seen_mask), self.graph.channel_starts
+        )
+        self.is_visible = self.is_open | np.append(
+            can_be_seen[self.graph.channels] & (order < first), False
+        )
         self.is_keyed = _touches(self.graph.columns, quantum)
         self.flips_observable = _touches(self.graph.columns, self.observable_mask)
-        self.has_hidden = bool(len(hidden.odds))
+        self.has_hidden = bool(len(guarded.odds))
         self.syndrome_varies = bool(
-            len(visible.odds) or decisions_are_seen or _touches(coins, seen).any()
+            self.is_visible.any() or decisions_are_seen or _touches(coins, seen).any()
         )
 
     def odds(self, noise: Noise) -> Floats:
@@ -104,11 +116,11 @@ class Layout:
         parts = [part.odds for part in self._projected(noise)]
         return np.concatenate([*parts, np.ones(self._coins)])[self._order]
 
-    def hidden_part(self, noise: Noise) -> Noise:
-        return _part(noise, ~self._seen_flips, ~self._seen_channels)
+    def guarded_part(self, noise: Noise) -> Noise:
+        return _part(noise, ~self._open_flips, ~self._open_channels)
 
     def _projected(self, noise: Noise) -> list[Faults]:
-        parts = self.hidden_part(noise), _part(noise, self._seen_flips, self._seen_channels)
+        parts = self.guarded_part(noise), _part(noise, self._open_flips, self._open_channels)
         return [project_faults(part, self.selection) for part in parts]
 
 

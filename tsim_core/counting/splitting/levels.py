@@ -22,7 +22,7 @@ from tsim_core.support.arrays import Bits, Floats
 _EVENNESS = 3.0
 _LARGEST_ODDS = 0.8
 _POWERS = 0.7, 2.0
-_MOST_GUARDED_FAULTS = 3.0  # a shot, of those that postselection sees: it keeps about e^-3
+_MOST_TESTED_FAULTS = 3.0  # a shot, of those that postselection sees: it keeps about e^-3
 _LOWEST_TEMPER = 0.1
 
 
@@ -110,19 +110,19 @@ class Raiser:
         self._powers = _powers(graph, odds, is_coin)[self._moves]
         binds = any(place.bound.any() for _, place in layout.selection.components)
         is_checked = np.arange(layout.faults) < graph.checked
-        self._is_guarded = is_checked | (layout.is_keyed & ~layout.is_visible[:-1] & binds)
-        free = self._loads[~self._is_guarded[self._moves]]
+        self._is_tested = is_checked | (layout.is_keyed & ~layout.is_visible[:-1] & binds)
+        free = self._loads[~self._is_tested[self._moves]]
         self.is_even = bool((_EVENNESS * free >= self.loudest).all())
 
     def log_odds(self, load: float) -> Floats:
-        odds, guarded = self._odds, self._is_guarded
+        odds, tested = self._odds, self._is_tested
         raised = odds.copy()
         raised[self._moves] *= np.maximum(1.0, load / self._loads) ** self._powers
         gains = np.log(np.maximum(1.0, np.minimum(raised, _LARGEST_ODDS) / odds))
         # More of what postselection sees would only discard more.
-        allowed = max(_MOST_GUARDED_FAULTS, 1.05 * odds[guarded].sum())
-        while odds[guarded] @ np.exp(gains[guarded]) > allowed:
-            gains[guarded] *= 0.9
+        allowed = max(_MOST_TESTED_FAULTS, 1.05 * odds[tested].sum())
+        while odds[tested] @ np.exp(gains[tested]) > allowed:
+            gains[tested] *= 0.9
         return np.log(odds) + gains
 
 

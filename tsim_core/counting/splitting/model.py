@@ -210,13 +210,13 @@ class Model:
         return blamed
 
     def _are_hidden(self, faults: Indices, syndromes: Packed, flips: Packed) -> Bits:
-        """Whether the visible faults alone make the syndrome, touch no key, and are corrected.
+        """Whether the open faults alone make the syndrome, touch no key, and are corrected.
 
-        Then the rest is a shot of the hidden faults that fires no detector, and has their score.
+        Then the rest is a shot of the guarded faults that fires no detector, and has their score.
         """
         layout = self.layout
         visible = np.zeros((len(faults), len(layout.fate_mask)), np.uint64)
-        add_columns(layout.graph, faults, layout.is_visible, visible)
+        add_columns(layout.graph, faults, layout.is_open, visible)
         fired, flipped = split_outputs(_octets(visible[:, layout.outputs]), *self._sizes)
         is_apart = ~(visible & layout.fate_mask).any(axis=1)
         return is_apart & (fired == syndromes).all(axis=1) & (flipped == flips).all(axis=1)

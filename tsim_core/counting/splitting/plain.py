@@ -21,7 +21,7 @@ class Plain:
     sums: Floats  # (7, cuts) over the shots that pass each cut
     passed: int = 0  # the checks
     heaviest: float = 0.0  # the largest weight
-    # At the last cut, by the number of faults: the errors, and the visible part of hidden shots.
+    # At the last cut, by the number of faults: the errors, and the open faults of hidden shots.
     errors_by_faults: Floats = field(default_factory=lambda: np.zeros(1))
     hidden_by_faults: Floats = field(default_factory=lambda: np.zeros(1))
 
@@ -83,7 +83,7 @@ def count_plainly(
             total += Plain(0, 0 * sums, errors_by_faults=np.bincount(counts, errors[failing]))
             smallest = fewest_faults(model, shots.take(failing), smallest)
         if model.layout.has_hidden and passes.any():
-            counts = model.layout.is_visible[shots.faults[passes]].sum(axis=1)
+            counts = model.layout.is_open[shots.faults[passes]].sum(axis=1)
             total += Plain(0, 0 * sums, hidden_by_faults=np.bincount(counts, hidden[passes]))
         check_time(deadline)
     return total, smallest

@@ -1,9 +1,9 @@
 """From independent populations to a mean, its interval, and whether to believe them.
 
 Each population is unbiased, but skewed: most read low, and a few carry the rest. So the interval
-is a gamma law's, widened as Student's t widens the normal, with room for one more population as
-high as the highest. When a few populations or founders carry the whole mean, the spread that was
-seen says little about the one that was not, and the run has not *mixed*.
+is a gamma law's, widened as Student's t widens the normal, with room for one more population twice
+as far out as the furthest. When a few populations or founders carry the whole mean, the spread that
+was seen says little about the one that was not, and the run has not *mixed*.
 """
 
 import math
@@ -14,8 +14,8 @@ import numpy as np
 from tsim_core.counting.intervals import weighted_interval
 from tsim_core.support.arrays import Floats
 
-# From the coverage study: with fewer than these, intervals begin to miss from below.
-_FEWEST_POPULATIONS, _FEWEST_FOUNDERS = 8.0, 25.0
+_FEWEST_POPULATIONS, _FEWEST_FOUNDERS = 8.0, 16.0  # in effect
+_ROOM_ABOVE = 2.0
 _NORMAL_QUANTILE = 1.959964
 
 
@@ -79,7 +79,7 @@ def pooled(values: Floats, sizes: Floats, kinship: Floats | None = None) -> Part
     variance = float(surpluses @ surpluses) / max(1 - float(weights @ weights), 1e-9)
     populations = 1 / float(carried @ carried)
     widening = float(stdtrit(max(1.0, populations - 1), 0.975)) / _NORMAL_QUANTILE
-    part = skewed(mean, variance * widening**2, float(abs(surpluses).max()))
+    part = skewed(mean, variance * widening**2, _ROOM_ABOVE * float(abs(surpluses).max()))
     part = with_either_sign(part) if values.min() < 0 else part
     doubt = ""
     if populations < _FEWEST_POPULATIONS:

@@ -50,30 +50,6 @@ class Populations:
         return len(self.shots) // len(self.numbers)
 
 
-def found(
-    model: Model, level: Level, attempts: int, shape: tuple[int, int], rng: Generator, end: float
-) -> Populations | None:
-    """Draw so many attempts for each population, and keep the failures. None if there are none."""
-    setting, (count, size) = model.setting(level), shape
-    parts, log_totals, founders, numbers = [], [], [], []
-    for number in range(count):
-        batches = []
-        for shots, _ in model.drawn(setting, attempts, setting.room, rng):
-            batches.append(shots.take(np.flatnonzero(shots.weights * shots.scores)))
-            check_time(end)
-        if len(failing := Shots.join(batches)):
-            masses = failing.weights * abs(failing.scores)
-            founders.append(_resampled(masses[None], size, rng))
-            parts.append(failing.take(founders[-1]))
-            log_totals.append(np.log(masses.sum() / attempts))
-            numbers.append(number)
-    if not parts:
-        return None
-    return Populations(
-        Shots.join(parts), np.array(log_totals), np.concatenate(founders), np.array(numbers)
-    )
-
-
 def find_gaps(model: Model, shots: Shots) -> None:
     """From here on, the moves keep the gaps up to date."""
     if model.cap:
@@ -124,7 +100,7 @@ def run_stage(
     if not there:
         return Populations(shots, log_totals, populations.founders, populations.numbers), errors
     sums = sums.reshape(count, -1)
-    parents = _resampled(sums, populations.size, rng)
+    parents = resampled(sums, populations.size, rng)
     log_totals = log_totals + shift + np.log(sums.sum(axis=1) / visits)
     founders = populations.founders[parents]
     return Populations(chosen.take(parents), log_totals, founders, populations.numbers), errors
@@ -201,7 +177,7 @@ def _random_moves(stage: Stage, shots: int, rng: Generator) -> Moves:
     return Moves(kinds, sizes, np.where(kinds == WINDOW, for_start * (1 + sizes) - sizes, 0.0))
 
 
-def _resampled(weights: Floats, size: int, rng: Generator) -> Indices:
+def resampled(weights: Floats, size: int, rng: Generator) -> Indices:
     """For each row, `size` evenly spaced draws in proportion to it, as indices into all rows."""
     count, width = weights.shape
     marks = (np.arange(size) + rng.random((count, 1))) / size

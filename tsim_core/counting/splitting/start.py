@@ -8,7 +8,7 @@ from tsim_core.counting.request import check_time
 from tsim_core.counting.splitting.levels import Level, Waypoint, temper_for
 from tsim_core.counting.splitting.model import Model
 
-MOST_ATTEMPTS = 1 << 22  # for one trial, or for one population
+MOST_ATTEMPTS = 1 << 22  # for one trial
 
 # The share of failures at the start. It is where drawing one costs as much as walking it there,
 # but uneven noise starts near threshold, where failures in its quiet parts are common too.
