@@ -20,6 +20,7 @@ nav:
       - Ready-made circuits: ready-made-circuits.md
       - Noise models: noise-models.md
       - Expectation values: expectation-values.md
+      - Loss, leakage and damping: hardware-noise.md
       - Error models: error-models.md
       - Diagrams: diagrams.md
       - sinter and decoders: sinter.md

@@ -21,6 +21,7 @@ _ERRORS, _PART = 100, 1000
 
 
 def point(distance: int, loss: float, decoder: str, shots: int) -> Result:
+    harness.progress(f"d={distance}, loss {loss}, {decoder}")
     code = tsim.Circuit.generated(
         "surface_code:rotated_memory_z", distance=distance, rounds=distance
     )
@@ -60,7 +61,7 @@ def plot(points: list[Result], path: Path) -> None:
 def main() -> None:
     flags = harness.parser(__doc__)
     flags.add_argument("--out", type=harness.output_path, metavar="FILE", help="save the plot")
-    flags.add_argument("--shots", type=int, default=15_000, help="the most for one point")
+    flags.add_argument("--shots", type=int, default=10_000, help="the most for one point")
     args = flags.parse_args()
     # Matching without the heralds may be reported as unsuited, which is what the plot shows.
     warnings.simplefilter("ignore", tsim.TsimWarning)
