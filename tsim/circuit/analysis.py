@@ -30,7 +30,8 @@ class AnalysisMethods(CircuitBase):
 
         For a Clifford circuit this is Stim's model. For any other it is an approximation in which
         each single fault has its true effect, small rotations count as Pauli noise, and outputs
-        may be random. The manual's page on error models says what it leaves out.
+        may be random. Pauli noise stands in for loss, leakage and damping. The manual's pages on
+        error models and on loss say what it leaves out.
 
         Between a T gate and its inverse, an X fault flips the result half of the time:
 

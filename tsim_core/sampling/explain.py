@@ -27,6 +27,10 @@ def explain(sampler: ShotSampler) -> str:
     ]
     if any(component.script for component in plan.components):
         lines.append("the circuit runs step by step, as it is written")
+    if sampler.lossy and sampler.lossy.masked:
+        lines.append("rows and counts do without this plan: they come from masked frames")
+    elif sampler.lossy:
+        lines.append("shots in which no qubit leaves may take the plan of the circuit without loss")
     listed = zip(plan.components[:_MOST_LISTED], sampler.engines, strict=False)
     for index, (component, engine) in enumerate(listed):
         figures = {

@@ -118,7 +118,8 @@ class DepartedShots(ShotSampler):
     """
 
     def __init__(self, general: ShotSampler, faults: DepartureFaults, hazards: Hazards) -> None:
-        vars(self).update(vars(general))  # with its engines, and the memos of its workers
+        vars(self).update(vars(general))
+        self._idle = {}  # a worker's scratch is sized for one set of tables
         self._next_seed = general._next_seed  # type: ignore[method-assign]
         self.tables = fault_tables(replace(general.plan, noise=faults.others))
         self._table = _table(faults, hazards)

@@ -10,6 +10,7 @@ from tests.support.density import exact_distribution
 from tests.support.random_extended import random_extended_circuit
 from tests.support.stats import assert_distribution, assert_rate
 from tsim_core.compiler.plan import Outputs
+from tsim_core.sampling.explain import explain
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support.options import SamplerOptions
 from tsim_frontends.stim_text import parse
@@ -75,6 +76,11 @@ def test_masked_rows_need_no_general_plan_until_it_is_asked_for():
     assert_rate(lost, 0.3)
     assert "engines" not in vars(sampler._shots)
     assert sampler.probability_of([True, True]) == pytest.approx(0.15)
+
+
+def test_explain_names_the_way():
+    assert "masked frames" in explain(compiled(parse(CSS)))
+    assert "circuit without loss" in explain(compiled(parse(WITH_T)))
 
 
 def test_rare_loss_keeps_its_rate():
