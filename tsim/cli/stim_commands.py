@@ -12,9 +12,12 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
+import stim
+
 from tsim.cli.common import add_reader_arguments, load_circuit
 from tsim_core.ir.clifford import expand_clifford_rotations, first_non_clifford, without_rotations
 from tsim_core.ir.exact_text import exact_text
+from tsim_core.ir.hidden import hides_results, num_shown
 from tsim_frontends.atomic_file import atomic_path
 from tsim_frontends.encodings import text_lines
 from tsim_frontends.stim_text import parse
@@ -41,6 +44,15 @@ class _StimFailed(Exception):
     """Stim has already said why."""
 
 
+def _for_sizes(circuit: stim.Circuit) -> stim.Circuit:
+    """A circuit for Stim whose shots have as many measurements, detectors and observables."""
+    if not hides_results(circuit):
+        return without_rotations(circuit)
+    lines = ["MPAD" + " 0" * num_shown(circuit), *["DETECTOR"] * circuit.num_detectors]
+    lines += [f"OBSERVABLE_INCLUDE({k})" for k in range(circuit.num_observables)]
+    return stim.Circuit("\n".join(lines))
+
+
 def run_stim(command: str, flags: list[str]) -> int:
     """Run one of Stim's commands, with our circuit files and our care for output files."""
     if "--help" in flags or "-h" in flags:
@@ -60,7 +72,7 @@ def run_stim(command: str, flags: list[str]) -> int:
         with contextlib.ExitStack() as stack:
             if known.circuit:
                 # Only its numbers of measurements, detectors and observables are read.
-                clifford = without_rotations(load_circuit(known.circuit, known).stim_circuit)
+                clifford = _for_sizes(load_circuit(known.circuit, known).stim_circuit)
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "circuit.stim")
                 path.write_text(exact_text(clifford), encoding="utf-8")
                 words += ["--circuit", str(path)]

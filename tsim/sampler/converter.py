@@ -14,6 +14,7 @@ from tsim.sampler.sweep_bits import packed_sweep_bits
 from tsim.wrappers.held_ir import CircuitBase, public_circuit
 from tsim.wrappers.instructions import circuit_ir
 from tsim_core.ir.clifford import first_non_clifford, without_rotations
+from tsim_core.ir.hidden import hides_results, parities_of_shown
 from tsim_core.ir.limits import check_size
 from tsim_core.ir.marks import marking_detectors
 from tsim_core.support.memory import require_memory
@@ -57,19 +58,20 @@ class CompiledMeasurementsToDetectionEventsConverter:
         self._circuit = public_circuit(ir)
         self._skips_reference = skip_reference_sample
         self._reference: SweepReference | None = None
-        if first_non_clifford(ir) or marking_detectors(ir):
+        shown = parities_of_shown(ir) if hides_results(ir) else ir
+        if first_non_clifford(ir) or marking_detectors(ir) or shown is not ir:
             from tsim_core.sampling import sweep_reference
 
             self._reference = sweep_reference.SweepReference(ir)
         # With a reference of our own, Stim only adds up the records.
         is_raw = skip_reference_sample or self._reference is not None
-        clifford = without_rotations(ir)
+        clifford = without_rotations(shown)
         if clifford.num_qubits > _SPARSE_ABOVE_QUBITS:
             clifford = renumbered(clifford)
         if not is_raw:
             require_memory(clifford.num_qubits**2, "The circuit's reference sample")
         self._stim = clifford.compile_m2d_converter(skip_reference_sample=is_raw)
-        self._measurements, self._sweeps = ir.num_measurements, ir.num_sweep_bits
+        self._measurements, self._sweeps = shown.num_measurements, ir.num_sweep_bits
         self._detectors, self._observables = ir.num_detectors, ir.num_observables
 
     def __repr__(self) -> str:

@@ -29,6 +29,32 @@ def shown_as_detectors(circuit: stim.Circuit) -> stim.Circuit:
     return result
 
 
+def num_shown(circuit: stim.Circuit) -> int:
+    return int(_shown(circuit).sum())
+
+
+def parities_of_shown(circuit: stim.Circuit) -> stim.Circuit:
+    """A circuit of nothing but a shot's columns, and the detectors and observables on them."""
+    shown, recorded = _shown(circuit), 0
+    look_backs = np.cumsum(shown) - 1 - shown.sum()
+    lines = ["MPAD" + " 0" * int(shown.sum())]
+    instruction: stim.CircuitInstruction
+    for instruction in circuit.flattened():  # type: ignore[attr-defined]
+        recorded += instruction.num_measurements
+        if instruction.name in _OUTPUTS:
+            targets = instruction.targets_copy()
+            read = [recorded + t.value for t in targets if t.is_measurement_record_target]
+            if not shown[read].all():
+                raise ValueError(
+                    f"{instruction} reads a hidden result, which shots of measurements leave out. "
+                    "Sample the detectors directly."
+                )
+            index = "".join(f"({value:.0f})" for value in instruction.gate_args_copy()[:1])
+            records = "".join(f" rec[{k}]" for k in look_backs[read])
+            lines.append(f"{instruction.name}{index}{records}")
+    return stim.Circuit("\n".join(lines))
+
+
 def _shown(circuit: stim.Circuit) -> Bits:
     parts = [np.zeros(0, np.bool_)]
     for entry in circuit:  # type: ignore[attr-defined]

@@ -71,3 +71,18 @@ def test_an_option_that_does_not_fit_the_format_is_refused(text, flags, message)
     result = run_tsim("sample", *flags, stdin=text)
     assert (result.code, result.out) == (1, b"")
     assert message in result.err
+
+
+HIDING = "X 0\nM[tsim:hidden] 1\nM 0\nM[tsim:hidden] 0\nM 1\nDETECTOR(2.5) rec[-3]\n"
+
+
+def test_shots_that_leave_hidden_results_out_are_converted(tmp_path):
+    circuit, shots = tmp_path / "hiding.stim", tmp_path / "shots.b8"
+    circuit.write_text(HIDING + "OBSERVABLE_INCLUDE(1) rec[-1]")
+    shots.write_bytes(bytes([0b01, 0b10]))
+    flags = ["--circuit", circuit, "--in", shots, "--in_format", "b8"]
+    assert run_tsim("m2d", *flags, "--append_observables").out == b"000\n101\n"
+    run_tsim("convert", *flags, "--types", "M", "--out_format", "01", "--out", tmp_path / "out")
+    assert (tmp_path / "out").read_text() == "10\n01\n"
+    with pytest.raises(ValueError, match="reads a hidden result"):
+        tsim.Circuit(HIDING + "DETECTOR rec[-2]").compile_m2d_converter()
