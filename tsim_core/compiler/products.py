@@ -54,6 +54,20 @@ def anticommuting(axes: list[Phased], others: list[Phased], qubits: int) -> list
     return [hold_x(axis.z) ^ hold_z(axis.x) for axis in axes]
 
 
+def basis_change(
+    basis: list[int], length: int
+) -> tuple[Callable[[int], int], Callable[[int], int]]:
+    """For a vector in the span its coordinates, and for any vector its products with the basis.
+
+    CX gates map X by one of these and Z by the other.
+    """
+    tagged = (vector | 1 << length + index for index, vector in enumerate(basis))
+    span = gf2.Echelon(tagged, pivots_within=(1 << length) - 1)
+    of_pivots = gf2.combiner({pivot: row >> length for pivot, row in span.reduced().items()})
+    products = gf2.combiner(gf2.transpose(basis, length))
+    return lambda vector: of_pivots(vector & span.pivots), products
+
+
 def on_fewest_qubits(products: list[Phased]) -> tuple[int, list[Phased]]:
     """The same products after CX gates, which fix |0...0>, leave X on as few qubits as can be."""
     basis = gf2.Echelon(sorted({product.x for product in products}, key=int.bit_count))

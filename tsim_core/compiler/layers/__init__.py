@@ -2,6 +2,7 @@
 
 screening    tells at a glance whether either reduction can pay
 reduction    rewrites each layer as a small core and Cliffords, with
+  local_qubits the qubits to write them on
   fronts       which rotations make a layer
   polynomial   the algebra of a layer's phases
 permutations groups rotations into steps that take basis states to basis states

@@ -12,7 +12,7 @@ from tsim_core.compiler import gf2
 from tsim_core.compiler.layers.absorption import Absorbed
 from tsim_core.compiler.layers.screening import eighths
 from tsim_core.compiler.plan import Component, Pauli, Rotation
-from tsim_core.compiler.products import Phased
+from tsim_core.compiler.products import Phased, basis_change
 
 _SMALLEST_WHOLE = 4  # rotations; fewer may be the start of a Toffoli gate with a constant control
 
@@ -123,15 +123,12 @@ def _on_settling_qubits(groups: list[_Group], measured: list[Phased], qubits: in
     later = gf2.Echelon()
     settles = [later.add(group.axis.x) is None for group in reversed(groups)][::-1]
     basis = [group.axis.x for group, is_last in zip(groups, settles, strict=True) if is_last]
-    tagged = (flips | 1 << qubits + index for index, flips in enumerate(basis))
-    rows = gf2.Echelon(tagged, pivots_within=(1 << qubits) - 1).reduced()
-    new_x = gf2.combiner({pivot: row >> qubits for pivot, row in rows.items()})
-    new_z = gf2.combiner(gf2.transpose(basis, qubits))
+    new_x, new_z = basis_change(basis, qubits)
 
     idle = _idle_alone(groups, measured, qubits)
     steps = [
         Step(
-            Phased(new_x(group.axis.x & later.pivots), new_z(group.axis.z), group.axis.phase),
+            Phased(new_x(group.axis.x), new_z(group.axis.z), group.axis.phase),
             [part._replace(z=new_z(part.z)) for part in group.parts],
             is_idle,
             is_last,

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from tsim_core.compiler import gf2
 from tsim_core.compiler.layers.absorption import Absorbed
 from tsim_core.compiler.layers.fronts import best_cut, find_front
+from tsim_core.compiler.layers.local_qubits import on_local_qubits
 from tsim_core.compiler.layers.polynomial import CubicForm, Term, core_parities, quarter_turns
 from tsim_core.compiler.layers.screening import eighths
 from tsim_core.compiler.plan import Component, Rotation
@@ -61,6 +62,7 @@ class Reduced:
 
 
 def reduce_layers(component: Component) -> Reduced:
+    component = on_local_qubits(component)
     rotations = component.rotations
     axes = [Phased.from_pauli(rotation.axis) for rotation in rotations]
     clashes = anticommuting(axes, axes, component.qubits)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsim_core.engines.layers.items import REWRITES, State, multiply
+from tsim_core.engines.layers.items import REWRITES, State, multiply, row_words
 from tsim_core.engines.layers.program import Program
 from tsim_core.support.arrays import Words
 from tsim_core.support.bits import ONE, ZERO, Index, bit, lowest_bit
@@ -31,17 +31,17 @@ class Sum(NamedTuple):
 def apply_cliffords(
     program: Program, step: np.void, signs: Words, state: State, total: Sum
 ) -> None:
+    words = row_words(state)
     for word in range(step["first"], step["stop"]):
         fired = signs[word]
         while fired:
             gate = 64 * word + lowest_bit(fired)
             fired &= fired - ONE
-            _add_s(total, program.parities, gate, program.is_inverse[gate])
+            _add_s(total, words, program.parities, gate, program.is_inverse[gate])
 
-    words = len(total.z)
     for variable in range(step["items"]):
-        while _choose_parity(total, variable):
-            _add_s(total, total.parity, 0, True)
+        while _choose_parity(total, words, variable):
+            _add_s(total, words, total.parity, 0, True)
             _turn_items(program, step["item"], state, total, False)
     left = ZERO
     for word in range(words):
@@ -51,10 +51,10 @@ def apply_cliffords(
         _turn_items(program, step["item"], state, total, True)
 
 
-@subroutine
-def _add_s(total: Sum, parities: Words, gate: Index, is_inverse: bool) -> None:
+@inline
+def _add_s(total: Sum, words: int, parities: Words, gate: Index, is_inverse: bool) -> None:
     """S on a parity is S on each of its variables and CZ on each pair of them."""
-    links, row, words = total.links, np.uint64(gate), len(total.z)
+    links, row = total.links, np.uint64(gate)
     for word in range(words):
         members = parities[row, word]
         total.z[word] ^= members & (~total.odd[word] if is_inverse else total.odd[word])
@@ -67,28 +67,28 @@ def _add_s(total: Sum, parities: Words, gate: Index, is_inverse: bool) -> None:
 
 
 @inline
-def _choose_parity(total: Sum, variable: int) -> bool:
+def _choose_parity(total: Sum, words: int, variable: int) -> bool:
     """A parity whose S, taken out once or twice, frees the variable. False if it is free."""
     linked = ZERO
-    for word in range(len(total.z)):
+    for word in range(words):
         linked |= total.links[np.uint64(variable), word]
     if not linked:
         return False
     is_odd = total.odd[variable >> 6] & bit(variable) != ZERO
-    for word in range(len(total.z)):
+    for word in range(words):
         total.parity[0, word] = total.links[variable, word] if is_odd else ZERO
     total.parity[0, variable >> 6] |= bit(variable)
     return True
 
 
-@subroutine
+@inline
 def _turn_items(program: Program, first: Index, state: State, total: Sum, is_z: bool) -> None:
     """Pull the later items back through S, or Z, on the product of the chosen variables."""
     axis, clashing = len(state.phases) - 1, total.clashing
-    for word in range(state.xs.shape[1]):
+    for word in range(row_words(state)):
         state.xs[axis, word] = state.zs[axis, word] = ZERO
     state.phases[axis] = _MINUS_I
-    for word in range(len(total.z)):
+    for word in range(row_words(state)):
         members = total.parity[0, word]
         while members:
             item = first + 64 * word + lowest_bit(members)

@@ -16,6 +16,7 @@ from tsim_core.support.errors import TooLargeError
 from tsim_core.support.memory import require_memory
 
 _AMPLITUDE_BYTES = 16
+_FIXED_WORDS = (1, 4)  # rows of these lengths have kernels without loops over words
 _DRY = -1  # the width of a core without amplitudes
 
 # Rough costs, from profiles of toric and colour codes.
@@ -34,9 +35,10 @@ class LayersEngine:
 
     def __init__(self, reduced: Reduced) -> None:
         self._reduced = reduced
-        self._program, self._items, self._opening, self.readout = assemble(reduced)
+        words = (reduced.original.qubits + 63) // 64
+        self._words = next((size for size in _FIXED_WORDS if words <= size), words)
+        self._program, self._items, self._opening, self.readout = assemble(reduced, self._words)
         self.offset = np.zeros(len(self.readout), dtype=np.bool_)
-        self._words = reduced.original.qubits // 64 + 1
         self._trial = Batch.without_faults(reduced.original.key_words, len(self.readout))
 
         opened = self._run(self._part(slice(self._opening)), self._state(_DRY), _DRY)
@@ -89,6 +91,7 @@ class LayersEngine:
             active=np.zeros(WIDEST, dtype=np.int64),
             core=np.zeros(0 if width == _DRY else 1 << width, dtype=np.complex128),
             figures=np.zeros(4, dtype=np.int64),
+            fixed_words=(0,) * self._words if self._words in _FIXED_WORDS else (),
         )
 
     def _workspace(self, width: int) -> Workspace:

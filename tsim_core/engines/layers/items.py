@@ -26,16 +26,22 @@ class State(NamedTuple):
     active: Indices  # the qubit of each bit of the core's index
     core: Core  # empty in a dry run
     figures: Indices
+    fixed_words: tuple[int, ...]  # as many as a row has, or none; kernels are compiled for each
+
+
+@inline
+def row_words(state: State) -> int:
+    return len(state.fixed_words) if len(state.fixed_words) else state.xs.shape[1]
 
 
 @subroutine
 def copy_state(source: State, target: State, first_item: int) -> None:
-    words = source.xs.shape[1]
-    for entry in range(first_item * words, source.xs.size):
-        target.xs.flat[np.uint64(entry)] = source.xs.flat[np.uint64(entry)]
-        target.zs.flat[np.uint64(entry)] = source.zs.flat[np.uint64(entry)]
+    words = row_words(source)
     for item in range(first_item, len(source.phases)):
-        target.phases[np.uint64(item)] = source.phases[np.uint64(item)]
+        row = np.uint64(item)
+        target.phases[row] = source.phases[row]
+        for word in range(words):
+            target.xs[row, word], target.zs[row, word] = source.xs[row, word], source.zs[row, word]
     for word in range(words):
         target.is_active[word] = source.is_active[word]
     width = target.figures[WIDTH] = source.figures[WIDTH]
@@ -50,7 +56,7 @@ def multiply(state: State, item: Index, factor: Index) -> None:
     """Multiply an item by another, on the right."""
     xs, zs, row, other = state.xs, state.zs, np.uint64(item), np.uint64(factor)
     crossings = ZERO
-    for word in range(xs.shape[1]):
+    for word in range(row_words(state)):
         crossings ^= zs[row, word] & xs[other, word]
         xs[row, word] ^= xs[other, word]
         zs[row, word] ^= zs[other, word]
@@ -61,7 +67,7 @@ def multiply(state: State, item: Index, factor: Index) -> None:
 def is_known(state: State, item: int) -> bool:
     """Whether the item is a sign times Z on qubits that are |0>."""
     row, acting = np.uint64(item), ZERO
-    for word in range(state.xs.shape[1]):
+    for word in range(row_words(state)):
         acting |= state.xs[row, word] | state.zs[row, word] & state.is_active[word]
     return acting == ZERO
 
@@ -69,14 +75,14 @@ def is_known(state: State, item: int) -> bool:
 @inline
 def dormant_flip(state: State, item: int) -> int:
     """A qubit in |0> that the item flips, or NONE."""
-    for word in range(state.xs.shape[1]):
+    for word in range(row_words(state)):
         flips = state.xs[item, word] & ~state.is_active[word]
         if flips:
             return 64 * word + lowest_bit(flips)
     return NONE
 
 
-@subroutine
+@inline
 def on_core(state: State, item: int) -> tuple[int, int]:
     """The item's X and Z on the active qubits, over the bits of the core's index."""
     x = z = 0
@@ -87,7 +93,7 @@ def on_core(state: State, item: int) -> tuple[int, int]:
     return x, z
 
 
-@subroutine
+@inline
 def clear_qubit(state: State, item: int, holding: Words, qubit: Index) -> None:
     """Multiply by the item each later one that holds the qubit in `holding`, its xs or zs."""
     word, mask = np.uint64(qubit >> 6), bit(qubit)
@@ -103,7 +109,7 @@ def activate(state: State, item: int, qubit: int) -> None:
     xs, zs, place, mask = state.xs, state.zs, qubit >> 6, bit(qubit)
     for later in range(item + 1, len(xs) - 1):
         crossings, flips = ZERO, xs[later, place] & mask
-        for word in range(xs.shape[1]):
+        for word in range(row_words(state)):
             crossings ^= xs[later, word] & zs[item, word] ^ zs[later, word] & xs[item, word]
         clashes = np.uint64(count_ones(crossings)) & ONE
         if flips:

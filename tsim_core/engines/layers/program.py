@@ -13,7 +13,7 @@ import numpy as np
 from tsim_core.compiler import gf2
 from tsim_core.compiler.layers.reduction import KeyedCliffords, KeyedS, Reduced
 from tsim_core.compiler.plan import Columns, Rotation
-from tsim_core.compiler.products import Phased, anticommuting, multiplier
+from tsim_core.compiler.products import Phased, anticommuting, basis_change, multiplier
 from tsim_core.engines.layers.batches import sign_table, word_rows
 from tsim_core.support.arrays import Bits, Words
 
@@ -38,7 +38,7 @@ class Program(NamedTuple):
     steps: np.ndarray  # of STEP
     clashes: Words  # (items, item words) for a variable, the later items it anticommutes with
     signs: Columns  # from `sign_table`, with a mask for each rotation and each keyed gate
-    parities: Words  # (signs, variable words) of each keyed gate
+    parities: Words  # (signs, words) of each keyed gate
     is_inverse: Bits  # (signs,)
 
 
@@ -49,7 +49,7 @@ class Assembled(NamedTuple):
     readout: Bits
 
 
-def assemble(reduced: Reduced) -> Assembled:
+def assemble(reduced: Reduced, words: int) -> Assembled:
     measured_after = _measurements(reduced)
     steps: list[tuple[float, ...]] = []
     items: list[Phased] = []
@@ -82,7 +82,7 @@ def assemble(reduced: Reduced) -> Assembled:
         steps=table,
         clashes=_clashes(table[table["action"] == CLIFFORDS], items, reduced.original.qubits),
         signs=sign_table([gate.key_mask for gate in gates], reduced.original.key_bits),
-        parities=word_rows([gate.parity for gate in gates], (int(table["items"].max()) + 63) // 64),
+        parities=word_rows([gate.parity for gate in gates], words),
         is_inverse=np.array([gate.is_inverse for gate in gates], dtype=np.bool_),
     )
     return Assembled(program, items, is_shared.index(False), _readout(measured))
@@ -114,12 +114,10 @@ def _measurements(reduced: Reduced) -> dict[int, list[tuple[Phased, int]]]:
     disturbed_by = anticommuting(reduced.measured, paulis[::-1], reduced.original.qubits)
     product_of = multiplier(dict(enumerate(reduced.measured)))
     basis = gf2.Echelon(pivots_within=(1 << count) - 1)
+    free = [basis.add(paulis | 1 << count + bit) for bit, paulis in enumerate(disturbed_by)]
     found = defaultdict(list)
-    for bit, disturbers in enumerate(disturbed_by):
-        alone, known = disturbers | 1 << count + bit, basis.pivots
-        row = basis.add(alone) or basis.rows[gf2.lowest(basis.pivots ^ known)]
-        bits = min(alone, row, key=place) >> count
-        found[place(row)].append((product_of(bits), bits))
+    for row in (*filter(None, free), *basis.reduced().values()):
+        found[place(row)].append((product_of(row >> count), row >> count))
     return found
 
 
@@ -136,6 +134,5 @@ def _clashes(layers: np.ndarray, items: list[Phased], qubits: int) -> Words:
 def _readout(measured: list[int]) -> Bits:
     """Invert the map from quantum bits to decisions."""
     count = len(measured)
-    tagged = (bits | 1 << count + decision for decision, bits in enumerate(measured))
-    rows = gf2.Echelon(tagged, pivots_within=(1 << count) - 1).reduced()
-    return np.array([gf2.to_bits(row >> count, count) for row in rows.values()])
+    decisions_of, _ = basis_change(measured, count)
+    return np.array([gf2.to_bits(decisions_of(1 << bit), count) for bit in range(count)])

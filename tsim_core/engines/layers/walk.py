@@ -12,7 +12,7 @@ from tsim_core.engines.layers.program import CLIFFORDS, ROTATE, Program
 from tsim_core.engines.tableau import core
 from tsim_core.support.arrays import Words
 from tsim_core.support.bits import bit
-from tsim_core.support.jit import kernel, subroutine
+from tsim_core.support.jit import inline, kernel, subroutine
 
 WIDEST = 40
 
@@ -65,7 +65,7 @@ def _rotate(state: State, item: int, cosine: float, sine: float) -> bool:
     return True
 
 
-@subroutine
+@inline
 def _measure(state: State, item: int, draw: float) -> float:
     """Returns the probability of 1. Later items are rewritten for the outcome that is drawn."""
     qubit = items.dormant_flip(state, item)
