@@ -88,3 +88,15 @@ def test_each_physical_t_gate_gets_its_flip():
     flipped = [(ir[i - 1], entry) for i, entry in enumerate(ir) if entry.name == "Z_ERROR"]
     assert all(t.tag == "T" and t.targets_copy() == z.targets_copy() for t, z in flipped)
     assert sum(len(z.targets_copy()) for _, z in flipped) == 1 + 7 + 7
+
+
+@pytest.mark.parametrize("distance", [3, 5])
+def test_qubits_and_detectors_have_coordinates_of_their_own(distance):
+    circuit = tsim.Circuit.generated("color_code:cultivation", distance=distance)
+    places = set(map(tuple, circuit.get_final_qubit_coordinates().values()))
+    assert len(places) == circuit.num_qubits
+    detectors = [*map(tuple, circuit.get_detector_coordinates().values())]
+    assert len(set(detectors)) == circuit.num_detectors
+    assert {detector[2:] for detector in detectors} <= places
+    assert [detectors[0][0], detectors[6][0], detectors[-1][0]] == [0, 1, 2]
+    assert [step for _, step, *_ in detectors] == sorted(step for _, step, *_ in detectors)
