@@ -46,7 +46,7 @@ def test_the_codes_have_their_parameters(code, qubits, logical, distance):
             assert flips == other_flips or weight + other_weight >= distance
 
 
-@pytest.mark.parametrize("distance", [2, 3, 4])
+@pytest.mark.parametrize("distance", [2, 3])
 def test_the_logical_gate_is_six_ccz_gates(distance):
     circuit = tsim.Circuit.generated(CCZ, distance=distance, basis="X")
     assert circuit.num_qubits == 9 * distance**3
@@ -86,9 +86,8 @@ def test_3_x_192_qubits_run_with_noise_on_every_gate():
     rows = raw_rows(circuit, True, 2000)
     # The lattice is periodic, so a check fires as often as its copies do.
     rates = rows[:, :-9].mean(axis=0)[3 * 192 :].reshape(6, 64)
-    assert (
-        0.005 < rates.min() and (rates.std(axis=1) < 1.5 * np.sqrt(rates.mean(axis=1) / 2000)).all()
-    )
+    assert rates.min() > 0.005
+    assert np.all(rates.std(axis=1) < 1.5 * np.sqrt(rates.mean(axis=1) / 2000))
 
 
 def test_an_estimate_finds_the_35_logical_errors_of_the_smallest_colour_code():

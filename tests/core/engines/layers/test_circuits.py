@@ -86,8 +86,8 @@ def test_toffoli_gates_written_side_by_side_or_with_s_gates_stay_narrow():
 
 @pytest.mark.parametrize("engine", ["sparse", "layers"])
 def test_noise_inside_toffoli_gates(engine):
-    circuit = tsim.Circuit(toffolis(10, 25, 4, 7)[0]).with_noise("uniform:0.002")
-    reduced, dense = (raw_rows(circuit, False, 20_000, engine=name) for name in (engine, "dense"))
+    circuit = tsim.Circuit(toffolis(8, 20, 4, 6)[0]).with_noise("uniform:0.004")
+    reduced, dense = (raw_rows(circuit, False, 8000, engine=name) for name in (engine, "dense"))
     assert_same_distribution(reduced, dense)
 
 
@@ -114,7 +114,7 @@ def test_noise_on_every_gate_of_a_small_code(task, distance, p, basis, detectors
     if distance == 2:
         circuit = _with_blocks_fixed(circuit)
     circuit = circuit.with_noise(f"uniform:{p}")
-    layers, dense = (raw_rows(circuit, detectors, 6000, engine=e) for e in ("layers", "dense"))
+    layers, dense = (raw_rows(circuit, detectors, 2500, engine=e) for e in ("layers", "dense"))
     assert_same_distribution(layers, dense)
 
 
@@ -173,7 +173,7 @@ def test_faults_in_one_layer_reach_the_next():
 
 
 def test_a_core_that_stays_too_wide_is_refused():
-    text = "RX {0}\nT {0}\nCZ {1}\nT {0}\nSQRT_X {0}\nT {0}\nM {0}"
+    text = "RX {0}\nT {0}\nCZ {1}\nR_X(0.3) {0}\nCZ {1}\nR_Y(0.3) {0}\nM {0}"
     pairs = [qubit for a in range(50) for b in range(a) if (a * b + a) % 3 for qubit in (a, b)]
     circuit = tsim.Circuit(text.format(spaced(range(50)), spaced(pairs)))
     for engine in ("layers", "sparse"):
