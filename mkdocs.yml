@@ -14,6 +14,7 @@ nav:
   - Guide:
       - Sampling: sampling.md
       - Feedforward: feedforward.md
+      - Wide layers: wide-layers.md
       - Counting: counting.md
       - Rare events: rare-events.md
       - Exact probabilities: probabilities.md

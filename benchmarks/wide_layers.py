@@ -23,7 +23,7 @@ from benchmarks.harness import Peer, Result, figure, isolated, print_table, rati
 # Clifft 0.14.0rc3's rates as multiples of Stim's, from unitaryfoundation/clifft-bench,
 # results/release-clifft/0.14.0rc3-20261124-0148.
 RECORDS = {"bt27_direct_x": 0.27, "bt81_direct_x": 2.4}
-SCORED = {"bt27_p1e-3_scored": 2000, "bt81_p1e-3_scored": 200}  # shots of Merlin's to compare
+SCORED = {"bt27_p1e-3_scored": 2000, "bt81_p1e-3_scored": 100}  # shots of Merlin's to compare
 STRENGTHS = (0.001, 0.01, 0.05)
 _FALSE_ALARM = 1e-4
 
@@ -69,31 +69,25 @@ def run(text: str, seconds: float) -> Result:
 
 
 def cost_of_looking() -> Result:
-    """The share of the time to a first shot that goes on layers which are then not reduced."""
-    from tsim_core.engines.layers.selection import reduced_engines
-
+    """For circuits that are not reduced, how much longer "auto" takes to a shot than "dense"."""
     generated, shares = tsim.Circuit.generated, {}
     circuits = {
         "cultivation, d=5": generated("color_code:cultivation", distance=5),
         "coherent memory": generated(
-            "surface_code:coherent_memory_z", distance=5, rounds=2, angle=0.02
+            "surface_code:coherent_memory_z", distance=3, rounds=6, angle=0.02
         ),
-        "Pauli exponentials": generated("random:pauli_exponentials", depth=200, qubits=18),
+        "Pauli exponentials": generated("random:pauli_exponentials", depth=100, qubits=17),
     }
-    own_runs.warm_up()
+
+    def seconds(circuit: tsim.Circuit, engine: str) -> float:
+        start = time.process_time()
+        circuit.compile_sampler(seed=1, threads=1, engine=engine).sample(1)
+        return time.process_time() - start
+
     for name, circuit in circuits.items():
-        text = str(circuit.with_noise("uniform:0.001"))
-        looking, start = 0.0, time.process_time()
-        sampler = own_runs.compile_sampler(text, detectors=False)
-        sampler.sample(1)
-        whole = time.process_time() - start
-        for component, engine in zip(
-            sampler._shots.plan.components, sampler._shots.engines, strict=True
-        ):
-            start = time.process_time()
-            list(reduced_engines(component, lambda _, engine=engine: engine))
-            looking += time.process_time() - start
-        shares[name] = looking / (whole - looking)
+        noisy = circuit.with_noise("uniform:0.001")
+        auto, dense = np.min([(seconds(noisy, "auto"), seconds(noisy, "dense")) for _ in "123"], 0)
+        shares[name] = float(auto / dense - 1)
     return shares
 
 
@@ -172,7 +166,9 @@ def main() -> int:
         headers = ["Circuit", *(f"p = {p:g}" for p in STRENGTHS)]
         print_table(headers, ([name, *values] for name, values in agreement.items()))
     if looking:
-        print("What the search for layers adds to other circuits' compile time, at most:\n")
+        print(
+            "What the search for layers adds to other circuits' compile time; the target is 0.1:\n"
+        )
         print_table(["Circuit", "Share"], looking.items())
     errors = [
         (name, r["error"]) for name, both in runs.items() for r in both.values() if "error" in r

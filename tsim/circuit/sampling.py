@@ -29,7 +29,7 @@ class SamplingMethods(CircuitBase):
             skip_reference_sample: Report flips relative to `reference_sample()`, as Stim does.
             seed: Makes the bits repeatable, whatever `threads` and `memo_bytes` are.
             reference_sample: Report those flips XORed with this row, as Stim does.
-            engine: "auto", "dense", "zx" or "tableau".
+            engine: "auto", "dense", "zx", "tableau", "layers" or "sparse".
             strategy: The ZX engine's decomposition: "cat5", "bss" or "cutting".
             threads: Defaults to the cores that the process may use.
             memo_bytes: The most memory for remembered probabilities. 0 turns the memo off.

@@ -18,11 +18,11 @@ from tsim_core.support.options import SamplerOptions, usable_cores
 
 # The ZX engine takes seconds to start, which only a slow state vector repays.
 _WORTH_COMPARING_SECONDS = 0.02
-# A reduction to this width is taken without a search for the best order of the unreduced rotations.
-_SURELY_NARROW = 12
 # On so few qubits the dense engine is asked first, and no reduction beats it if it is this quick.
 _FEW_QUBITS = 16
 _QUICK_SECONDS = 3e-6
+# A reduction this quick is taken without a search for the best order of the unreduced rotations.
+_QUICK_SECONDS_PER_ROTATION = 4e-8
 # A search is put off if it would outlast this many shots, which it does only at a small width.
 _FIRST_SHOTS = 4000
 _WIDEST_AT_FIRST = 14
@@ -68,9 +68,9 @@ def _quickest_engine(component: Component, options: SamplerOptions) -> Engine:
     unreduced = ordinary(component) if component.qubits <= _FEW_QUBITS else None
     if unreduced and unreduced.seconds_per_shot < _QUICK_SECONDS:
         return unreduced
-    found = []
+    found, unbeatable = [], _QUICK_SECONDS + _QUICK_SECONDS_PER_ROTATION * len(component.rotations)
     for engine in reduced_engines(component, ordinary):
-        if not unreduced and getattr(engine, "width", math.inf) <= _SURELY_NARROW:
+        if not unreduced and engine.seconds_per_shot < unbeatable:
             return engine
         found.append(engine)
     if not found:

@@ -22,7 +22,7 @@ _DRY = -1  # the width of a core without amplitudes
 # Rough costs, from profiles of toric and colour codes.
 _SECONDS_PER_AMPLITUDE = 1.5e-9
 _SECONDS_PER_ITEM_WORD = 2e-9
-_REWRITES_OF_A_FAULT = 8
+_PASSES_OF_A_FAULT = 12
 
 
 class LayersEngine:
@@ -45,10 +45,10 @@ class LayersEngine:
         ended = self._run(self._part(slice(self._opening, None)), opened, _DRY)
         self.width = int(max(opened.figures[items.WIDEST], ended.figures[items.WIDEST]))
         _check_width(self.width)
-        rewrites = ended.figures[items.REWRITES] + _REWRITES_OF_A_FAULT
+        passes = self._words * (1 + ended.figures[items.REWRITES] / 4) + _PASSES_OF_A_FAULT
         self.seconds_per_shot = float(
             _SECONDS_PER_AMPLITUDE * ended.figures[items.AMPLITUDES]
-            + _SECONDS_PER_ITEM_WORD * len(self._items) * (self._words + rewrites / 2)
+            + _SECONDS_PER_ITEM_WORD * len(self._items) * passes
         )
         self._spaces = Growing(self._workspace, self.width)
 

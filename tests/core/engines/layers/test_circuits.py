@@ -92,15 +92,16 @@ def test_noise_inside_toffoli_gates(engine):
 
 
 def test_the_sparse_engine_grows_with_the_faults_and_refuses_past_the_memory(monkeypatch):
-    circuit = tsim.Circuit(toffolis(14, 60, 5)[0]).with_noise("uniform:0.05")
+    monkeypatch.setattr("tsim_core.engines.layers.sparse._LEAST_ROOM", 1)
+    circuit = tsim.Circuit(toffolis(10, 60, 5)[0]).with_noise("uniform:0.05")
     sparse, dense = (raw_rows(circuit, False, 300, engine=name) for name in ("sparse", "dense"))
     assert_same_distribution(sparse, dense)
     sampler = circuit.compile_sampler(seed=1, engine="sparse", threads=1)
     sampler.sample(0)
-    monkeypatch.setattr("tsim_core.support.memory._ALWAYS_FITS", 30_000)
+    monkeypatch.setattr("tsim_core.support.memory._ALWAYS_FITS", 1000)
     monkeypatch.setattr("tsim_core.support.memory.free_bytes", lambda: 0)
     with pytest.raises(tsim.TooLargeError, match="Faults spread a shot over"):
-        sampler.sample(50)
+        sampler.sample(50, bit_packed=True)
 
 
 @pytest.mark.parametrize("basis", ["magic", "X"])
@@ -190,13 +191,24 @@ def test_explain_names_the_reduction():
 
 # From merlin-sim 0.2.0: the shots with at least 1, 3, 5, 9, 17, 33 and 65 detectors, with each
 # observable, and with any observable.
-MERLIN = []
+MERLIN = [
+    ("bt27", 0.001, 4000, [301, 191, 136, 71, 6, 0, 0, 57, 60, 82, 64, 59, 110, 68, 79, 102, 259]),
+    ("bt27", 0.01, 4000, [2209, 1654, 1349, 783, 133, 1, 0, 609, 611, 811, 584, 617,
+                          849, 544, 600, 819, 1975]),
+    ("bt27", 0.05, 4000, [3938, 3838, 3681, 3199, 1780, 106, 0, 1685, 1722, 1854, 1690, 1740,
+                          1911, 1725, 1660, 1846, 3864]),
+    ("bt81", 0.001, 500, [121, 85, 70, 36, 24, 6, 0, 29, 20, 30, 26, 14, 28, 33, 18, 26, 88]),
+    ("bt81", 0.01, 500, [445, 410, 391, 299, 216, 130, 16, 159, 134, 179, 160, 133,
+                         167, 192, 146, 159, 410]),
+    ("bt81", 0.05, 500, [500, 500, 500, 500, 499, 465, 271, 254, 242, 237, 233, 256,
+                         265, 256, 239, 246, 499]),
+]  # fmt: skip
 
 
 @pytest.mark.parametrize(("name", "p", "shots", "counts"), MERLIN)
 def test_code_switching_agrees_with_merlin(corpus, name, p, shots, counts):
     text = (corpus / "frontier" / f"{name}_p1e-3_scored.stim").read_text()
-    rows = raw_rows(text.replace("(0.001)", f"({p})"), True, 20_000)
+    rows = raw_rows(text.replace("(0.001)", f"({p})"), True, 10 * shots)
     fired, flipped = rows[:, :-9].sum(axis=1, keepdims=True), rows[:, -9:]
     events = np.column_stack([fired >= [1, 3, 5, 9, 17, 33, 65], flipped, flipped.any(axis=1)])
     assert_same_counts(events.sum(axis=0), len(rows), counts, shots)
