@@ -62,12 +62,9 @@ def _seconds(component: Component, plan: Plan) -> float:
         engine = TableauEngine(component)
     except TooLargeError:
         return math.inf
-    if component.script is None and engine.seconds_per_shot < _QUICK_SECONDS:
-        draws = np.random.default_rng(0).random((8, engine.readout.shape[1]))
-        chances = engine.walk(np.zeros((8, component.key_words), np.uint64), draws)
-        surprise = -np.log2(np.where(draws < chances, chances, 1 - chances)).sum() / len(draws)
-        if surprise + _key_entropy(component, plan) <= _MEMO_BITS:
-            return 0.0
+    may_hit = component.script is None and engine.seconds_per_shot < _QUICK_SECONDS
+    if may_hit and engine.surprise + _key_entropy(component, plan) <= _MEMO_BITS:
+        return 0.0
     return engine.seconds_per_shot
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import tsim
 from tests.support.stats import assert_rate
+from tsim_core.counting.bulk.schedule import tries_bulk
 from tsim_core.sampling.explain import explain
 
 
@@ -39,6 +40,14 @@ def test_a_long_chain_runs_step_by_step_on_two_qubits():
     report = explain(sampler._shots)
     assert "step by step" in report and "qubits 2," in report
     assert_rate(sampler.sample(2000)[:, -1], 0.5 + 0.5 * 0.998**4100)
+
+
+def test_shots_that_never_share_a_path_are_not_counted_in_bulk():
+    def tries(gadgets):
+        text = f"RX 0\n{chain(gadgets, 'one ancilla')}MX 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+        return tries_bulk(tsim.Circuit(text).compile_detector_sampler()._shots, 10**9, "auto")
+
+    assert tries(3) and not tries(100)
 
 
 def test_resets_bound_the_width_that_a_normal_form_would_have():

@@ -23,6 +23,7 @@ _PER_SHOT = 1e-9  # a drawn shot's place in the tally
 _PER_WORD = 5e-10  # filling and testing one word of its frame
 _PER_FAULT = 6e-9  # one pick from the alias table, and its column
 _PER_LOOK_UP = 1e-8  # one hit in the memo
+_MOST_BITS = 40  # of random decisions, past which no two shots share a path
 _SET_UP = 5e-3  # building the selection for a small circuit
 _SET_UP_PER_FAULT = 2e-6  # rewriting and sorting one column
 
@@ -73,12 +74,20 @@ def seconds_per_drawn_shot(sampler: "ShotSampler") -> tuple[float, float]:
     return classical, sum(engine.seconds_per_shot for engine in sampler.engines)
 
 
+def never_shares_paths(sampler: "ShotSampler") -> bool:
+    """Whether conditions read so many random results that every shot has a path of its own."""
+    is_adaptive = any(component.is_adaptive for component in sampler.plan.components)
+    return is_adaptive and any(getattr(e, "surprise", 0) > _MOST_BITS for e in sampler.engines)
+
+
 def tries_bulk(sampler: "ShotSampler", shots: int, method: str) -> bool:
     """Unless the method is forced, whether drawing the shots could take longer than setting up."""
     if sampler.masked_seconds:
         return False
     if method != "auto":
         return method == "bulk"
+    if never_shares_paths(sampler):
+        return False
     faults = len(sampler.plan.noise.columns.starts)
     return shots > (_SET_UP + _SET_UP_PER_FAULT * faults) / sum(seconds_per_drawn_shot(sampler))
 

@@ -1,5 +1,7 @@
 """The tableau engine."""
 
+from functools import cached_property
+
 import numpy as np
 
 from tsim_core.compiler.plan import Component
@@ -13,6 +15,7 @@ from tsim_core.support.memory import require_memory
 
 WIDEST_TOGETHER = 12  # the cores of the fewest shots then fill the second-level cache
 _SURELY_QUICKER = 4  # the width up to which no tableau for each shot could keep up
+_TRIAL_SHOTS, _QUICK_SECONDS = 8, 1e-3
 
 
 class TableauEngine:
@@ -20,10 +23,11 @@ class TableauEngine:
 
     def __init__(self, component: Component) -> None:
         self._script = found = component.script or script_of(component)
+        self._key_words = component.key_words
         self._runner = _quickest_runner(found)
         self.width, self.seconds_per_shot = self._runner.width, self._runner.seconds_per_shot
         require_memory(len(found.readout) * found.decisions, "The table of the circuit's results")
-        self.readout = np.zeros((found.decisions, len(found.readout)), dtype=np.bool_).T
+        self.readout = np.zeros((len(found.readout), found.decisions), dtype=np.bool_)
         for bit, decisions in enumerate(found.readout):
             self.readout[bit, decisions] = True
         self.offset = np.zeros(len(found.readout), dtype=np.bool_)
@@ -38,6 +42,14 @@ class TableauEngine:
 
     def walk(self, keys: Words, draws: Floats) -> Floats:
         return self._runner.walk(keys, draws)
+
+    @cached_property
+    def surprise(self) -> float:
+        """Roughly, the entropy in bits of the decisions of a shot without faults."""
+        shots = _TRIAL_SHOTS if self.seconds_per_shot < _QUICK_SECONDS else 1
+        draws = np.random.default_rng(0).random((shots, self._script.decisions))
+        chances = self.walk(np.zeros((shots, self._key_words), np.uint64), draws)
+        return float(-np.log2(np.where(draws < chances, chances, 1 - chances)).sum() / shots)
 
     def expectations(self, keys: Words, draws: Floats) -> Floats:
         """For each shot of `walk`, the values of the script's EXP_VAL products."""
