@@ -67,7 +67,7 @@ class Script(NamedTuple):
     qubits: int
     decisions: int
     expectations: int
-    readout: Sequence[Iterable[int]]  # for each quantum bit, the decisions that add up to it
+    readout: Sequence[list[int]]  # for each quantum bit, the decisions that add up to it
 
 
 class ScriptWriter:
@@ -131,7 +131,7 @@ class ScriptWriter:
         return self._angles.setdefault(half_turns, len(self._angles))
 
     def finish(
-        self, qubits: int, readout: Sequence[Iterable[int]], kraus: Sequence[np.ndarray] = ()
+        self, qubits: int, readout: Sequence[list[int]], kraus: Sequence[np.ndarray] = ()
     ) -> Script:
         length = len(self._steps) // len(FIELDS)
         halves = np.array(list(self._angles), dtype=np.float64) * np.pi / 2

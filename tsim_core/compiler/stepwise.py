@@ -5,7 +5,7 @@ its qubit until an operation could tell it from others, so faults that wait toge
 """
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -54,7 +54,8 @@ def write_script(operations: op.Operations, outputs: Outputs) -> Stepwise:
     probe_columns = columns.from_pairs(np.array(pairs, dtype=np.int64).reshape(-1, 2), probes)
 
     quantum = [output for output, records in enumerate(parities) if records]
-    readout = [[writer.records[k].decision for k in parities[output]] for output in quantum]
+    decisions = [cast(int, record.decision) for record in writer.records]  # all are closed
+    readout = [[decisions[k] for k in parities[output]] for output in quantum]
     component = Component(
         qubits=qubits,
         rotations=(),

@@ -34,7 +34,8 @@ class SweptSampler(ShotSampler):
         The outputs in `relative` follow the change that the bits make to their reference values.
         """
         one_call = object.__new__(SweptSampler)
-        one_call.__dict__.update(self.__dict__, _bits=np.ascontiguousarray(bits))
+        readouts = self.readouts  # and so the engines, which a copy would else choose each time
+        vars(one_call).update(vars(self), readouts=readouts, _bits=np.ascontiguousarray(bits))
         if relative is None or not relative.any():
             return one_call
         if self._swept_reference.is_linear:
@@ -50,10 +51,10 @@ class SweptSampler(ShotSampler):
 
     @cached_property
     def _changes(self) -> Words:
-        reference, used = self._swept_reference, self._columns.any(axis=1)
-        changes = np.zeros((len(used), self.plan.output_words), dtype=np.uint64)
-        for bit in np.flatnonzero(used).tolist():
-            changes[bit] = packed(reference.change(np.arange(len(used))[None] == bit))[0]
+        reference, count = self._swept_reference, len(self._columns)
+        changes = np.zeros((count, self.plan.output_words), dtype=np.uint64)
+        for bit in np.flatnonzero(self._columns.any(axis=1)).tolist():
+            changes[bit] = packed(reference.change(np.arange(count)[None] == bit))[0]
         return changes
 
     def _plan(self, outputs: Outputs) -> Plan:

@@ -131,9 +131,9 @@ def on_core(tableau: Tableau, words: int, width: int) -> tuple[int, int, int]:
     for position in range(width):
         qubit = tableau.active[position]
         place, shift = at(tableau.spare, words, qubit >> 6), np.uint64(qubit & 63)
-        x |= np.int64(tableau.xs[place] >> shift & ONE) << position
-        z |= np.int64(tableau.zs[place] >> shift & ONE) << position
-    return x, z, np.int64(tableau.phases[np.uint64(tableau.spare)] & _THREE)
+        x |= int(np.int64(tableau.xs[place] >> shift & ONE)) << position
+        z |= int(np.int64(tableau.zs[place] >> shift & ONE)) << position
+    return x, z, int(np.int64(tableau.phases[np.uint64(tableau.spare)] & _THREE))
 
 
 @inline
