@@ -12,6 +12,7 @@ import stim
 
 from tsim_frontends.generated.builder import Builder, product
 from tsim_frontends.generated.encoder import Faces, encoder
+from tsim_frontends.generated.output_correction import is_flipped
 
 FACES: dict[int, Faces] = {
     3: ((0, 1, 2, 3), (1, 2, 4, 5), (2, 3, 5, 6)),
@@ -29,6 +30,8 @@ FACES: dict[int, Faces] = {
 BASES = ("magic", "X", "Y", "Z")
 
 _POLAR_ANGLE = math.acos(1 / math.sqrt(3)) / math.pi
+# Undoing these rotations with their angles negated leaves a half turn about (sqrt(2), 0, 1).
+_HADAMARD_TEST = (("Z", 0.25), ("X", math.atan(2) / math.pi), ("Z", math.atan(5**-0.5) / math.pi))
 # A decoder of the five-qubit code in three layers of CZ gates, as gates on logical qubits. It
 # leaves the magic state on qubit 0, and the syndrome in the Z basis on the others.
 _DECODER: tuple[dict[str, tuple[int, ...]], ...] = (
@@ -62,10 +65,11 @@ def five_to_one(
         for name, logical_qubits in layer.items():
             _transversal(builder, name, [blocks[qubit] for qubit in logical_qubits])
         builder.tick()
-    for index in range(1, 5):
-        _measure_block(builder, "Z", faces, blocks[index], index)
+    measured = {
+        index: _measure_block(builder, "Z", faces, blocks[index], index) for index in range(1, 5)
+    }
     if basis == "magic":
-        _check_output(builder, faces, blocks[0])
+        _check_output(builder, faces, blocks[0], measured)
     else:
         _measure_block(builder, basis, faces, blocks[0], 0)
     return builder.circuit()
@@ -95,21 +99,53 @@ def _transversal(builder: Builder, name: str, blocks: Sequence[range]) -> None:
         builder.gate(physical, [qubit for block in blocks for qubit in block])
 
 
-def _measure_block(builder: Builder, basis: str, faces: Faces, block: range, index: int) -> None:
+def _measure_block(
+    builder: Builder, basis: str, faces: Faces, block: range, index: int
+) -> list[int]:
     sign = "!" if basis == "Y" and len(block) % 4 == 3 else ""  # faces are even, the block odd
     results = builder.measure(f"M{basis}", [f"{sign}{qubit}" for qubit in block])
     for number, face in enumerate(faces):
         builder.detector([results[qubit] for qubit in face], index, number)
     builder.observable(index, results)
+    return results
 
 
-def _check_output(builder: Builder, faces: Faces, block: range) -> None:
+def _tableau() -> stim.Tableau:
+    circuit = stim.Circuit()
+    for layer in _DECODER:
+        for name, qubits in layer.items():
+            circuit.append(name, qubits)
+    return circuit.to_tableau()
+
+
+def _check_output(
+    builder: Builder, faces: Faces, block: range, measured: dict[int, list[int]]
+) -> None:
     builder.tick()
     builder.start_ideal_check()
     stabilizers = [product(pauli, [block[q] for q in face]) for pauli in "ZX" for face in faces]
-    for number, result in enumerate(builder.measure("MPP", stabilizers)):
+    results = builder.measure("MPP", stabilizers)
+    for number, result in enumerate(results):
         builder.detector([result], 0, number)
+    others = {index: builder.offsets(each) for index, each in measured.items()}
+    halves = results[: len(faces)], results[len(faces) :]
+    for pauli, remedy, own in zip("ZX", "XZ", halves, strict=True):
+        with builder.only_if(is_flipped(pauli, _tableau(), faces, builder.offsets(own), others)):
+            builder.gate(remedy, block)
+    _test_for_magic(builder, block, probe=block.stop)
+
+
+def _test_for_magic(builder: Builder, block: range, probe: int) -> None:
+    """A Hadamard test of the state's axis, on a qubit that is no longer needed.
+
+    No Clifford joins that qubit to the block, and its own turn, which no fault reverses, comes
+    half before and half after. So an error model lets no fault flip the result, and a decoder
+    does not correct a second time what the circuit has corrected.
+    """
+    builder.gate("R", [probe])
+    builder.gate("R_X", [probe], -0.25)
     builder.gate("TPP_DAG", [product("Z", block)])
-    sign = -1 if len(block) % 4 == 3 else 1
-    builder.gate("R_PAULI", [product("Y", block)], -sign * _POLAR_ANGLE)
-    builder.observable(0, builder.measure("MPP", [product("Z", block)]))
+    for pauli, half_turns in _HADAMARD_TEST:
+        builder.gate("R_PAULI", [f"{product(pauli, block)}*X{probe}"], half_turns)
+    builder.gate("R_X", [probe], -0.25)
+    builder.observable(0, builder.measure("M", [probe]))

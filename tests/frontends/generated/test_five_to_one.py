@@ -78,3 +78,31 @@ def test_the_error_is_quadratic_as_bravyi_and_kitaev_found(distance, p):
 def test_noise_reaches_every_detector(basis):
     detectors, _, _ = run(2000, distance=5, basis=basis, after_clifford_depolarization=0.01)
     assert detectors.any(axis=0).all()
+
+
+def with_faults(circuit, faults):
+    """The circuit with each certain fault put before a line, by its number."""
+    lines = str(circuit).splitlines()
+    for line, paulis in sorted(faults, reverse=True):
+        lines.insert(line, f"E(1) {paulis}")
+    return tsim.Circuit("\n".join(lines))
+
+
+@pytest.mark.parametrize(
+    ("distance", "faults"), [(3, "Y3"), (5, "Y3"), (5, "X0 Y9"), (5, "Z2 Z16")]
+)
+def test_the_check_corrects_the_output_first(distance, faults):
+    circuit = tsim.Circuit.generated("distillation:5_to_1", distance=distance)
+    line = next(k for k, text in enumerate(str(circuit).splitlines()) if text.startswith("MPP"))
+    detectors, observables = raw_shots(with_faults(circuit, [(line, faults)]), 600)
+    accepted = ~observables[:, 1:].any(axis=1)
+    assert detectors.any() and accepted.sum() > 50 and not observables[accepted, 0].any()
+
+
+@pytest.mark.parametrize(("distance", "shots"), [(3, 10**10), (5, 4 * 10**8)])
+def test_no_single_fault_survives_decoding(distance, shots):
+    # One shot in 1e4 or more has a fault, so a linear term would give thousands of errors.
+    circuit = tsim.Circuit.generated("distillation:5_to_1", distance=distance)
+    sampler = circuit.with_noise("uniform:3e-7").compile_detector_sampler(seed=1, threads=1)
+    counts = sampler.count(shots, "L1-4", decoder="auto")
+    assert counts.kept / shots == pytest.approx(1 / 6, rel=1e-3) and counts.errors < 5
