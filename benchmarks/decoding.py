@@ -5,11 +5,15 @@
 FOLDER holds e2e_d3_S_p1e-3.stim, e2e_d5_S_p1e-3.stim and e2e_d*_postselect.txt, the circuits of
 arXiv:2409.17595 with the detectors that their authors postselect. The target is 80% of the
 decoder's own rate on one core. Reading the circuit and setting the decoder up are timed apart.
+
+With --survivors N, it instead compares the error rates of N decoded shots with the authors'.
 """
 
+import argparse
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 from benchmarks import harness
 from benchmarks.harness import Result
@@ -18,6 +22,54 @@ TARGET = 0.8
 # The authors' pipeline, with gaps, in attempts a second on one core of their machines.
 AUTHORS = {"e2e_d3_S": 2.0e3, "e2e_d5_S": 7.7e3}
 MIN_GAPS = {"e2e_d3_S": 60.0, "e2e_d5_S": 100.0}
+# Their discard rate and errors per kept shot, at cuts of 0, 20 and 40 dB.
+CUTS = (0, 20, 40)
+AUTHORS_RATES = {
+    "e2e_d3_S": ((0.461, 3.07e-3), (0.471, 4.02e-4), (0.529, 3.21e-5)),
+    "e2e_d5_S": ((0.9481, 5.25e-4), (0.9483, 9.77e-5), (0.9491, 1.19e-5)),
+}
+_SURVIVORS_WITH_GAPS = 20_000
+
+
+def _load(folder: str, name: str) -> tuple[Any, str]:
+    import tsim
+
+    circuit = tsim.Circuit.from_file(Path(folder, f"{name}_p1e-3.stim"))
+    mask = Path(folder, f"{name[:-2]}_postselect.txt").read_text()
+    return circuit.compile_detector_sampler(seed=1, threads=1), mask
+
+
+def error_rates(folder: str, name: str, survivors: int) -> Result:
+    """Gaps are costly, so they are found for all wrong shots but only for some of the others."""
+    import numpy as np
+
+    from tsim.sampler.decoders import decoder_for
+    from tsim_core.counting.decoder import split_outputs
+    from tsim_core.counting.kept_shots import KeptShots
+    from tsim_core.counting.masks import output_masks
+
+    sampler, mask = _load(folder, name)
+    shots, plan = sampler._shots, sampler._shots.plan
+    postselected = output_masks(plan, mask)[0]
+    decoder = decoder_for(shots, "auto", postselected, max(CUTS)).build()
+    attempts = int(survivors / (1 - AUTHORS_RATES[name][0][0]))
+    kept, wrong_gaps, some_gaps = 0, [], []
+    for batch in KeptShots(shots, sampler._offset(), postselected).batches(attempts):
+        rows = batch.rows.repeat(1 if batch.sizes is None else batch.sizes.astype(int), axis=0)
+        syndromes, flips = split_outputs(rows.view(np.uint8), plan.num_detectors, 1)
+        wrong = (decoder.decode(syndromes).flips != flips)[:, 0]
+        chosen = (kept + np.arange(len(rows))) % (survivors // _SURVIVORS_WITH_GAPS + 1) == 0
+        wrong_gaps += decoder.decode(syndromes[wrong], gaps=True).gaps.tolist()
+        some_gaps += decoder.decode(syndromes[chosen], gaps=True).gaps.tolist()
+        kept += len(rows)
+    rows = []
+    for cut, (their_discards, their_rate) in zip(CUTS, AUTHORS_RATES[name], strict=True):
+        passing = kept * float(np.mean(np.array(some_gaps) >= cut))
+        errors = sum(gap >= cut for gap in wrong_gaps)
+        discards = f"{1 - passing / attempts:.4f}", f"{their_discards:g}"
+        rates = errors / passing, their_rate, errors / passing / their_rate
+        rows.append([name, cut, *discards, errors, *rates])
+    return {"rows": rows}
 
 
 def time_decoding(folder: str, name: str, min_gap: float | None, seconds: float) -> Result:
@@ -27,9 +79,7 @@ def time_decoding(folder: str, name: str, min_gap: float | None, seconds: float)
     import tsim
     from tsim_integrations.decoders.matching import MatchingDecoder
 
-    circuit = tsim.Circuit.from_file(Path(folder, f"{name}_p1e-3.stim"))
-    mask = Path(folder, f"{name[:-2]}_postselect.txt").read_text()
-    sampler = circuit.compile_detector_sampler(seed=1, threads=1)
+    sampler, mask = _load(folder, name)
 
     def count(shots: int, method: str = "auto") -> tuple[tsim.Counts, float]:
         start = time.process_time()
@@ -67,11 +117,23 @@ def time_decoding(folder: str, name: str, min_gap: float | None, seconds: float)
 def main() -> None:
     parser = harness.parser(__doc__, seconds=5.0)
     parser.add_argument("folder", type=Path, help="the folder of circuits")
+    parser.add_argument("--survivors", type=float, metavar="N", help="such as 2e6")
     args = parser.parse_args()
     names = harness.selected(AUTHORS, args.only)
     if missing := [name for name in names if not (args.folder / f"{name}_p1e-3.stim").is_file()]:
         sys.exit(f"{args.folder} lacks {missing[0]}_p1e-3.stim")
+    (_compare_rates if args.survivors else _compare_speeds)(args, names)
 
+
+def _compare_rates(args: argparse.Namespace, names: list[str]) -> None:
+    found = [error_rates(str(args.folder), name, int(args.survivors)) for name in names]
+    rows = [row for each in found for row in each["rows"]]
+    headers = ["Circuit", "Cut, dB", "Discards", "Authors'", "Errors", "Rate", "Authors'", "Ratio"]
+    harness.print_table(headers, rows)
+    harness.write_json(args.json, {"rates": rows})
+
+
+def _compare_speeds(args: argparse.Namespace, names: list[str]) -> None:
     runs, rows = {}, []
     for name in names:
         for min_gap in (None, MIN_GAPS[name]):
