@@ -74,8 +74,24 @@ class Conditions:
             else _renumbered(self.signals[old], number)
             for old in number
         )
-        guards = (number[self.guards[item]] if item in self.guards else ALWAYS for item in acting)
+        guards = [number[self.guards[item]] if item in self.guards else ALWAYS for item in acting]
+        fixed = _fixed_values(signals)
+        if ALWAYS in guards and all(g == ALWAYS or fixed[g] is False for g in guards):
+            # No shot takes a branch, so any engine will do.
+            return tuple(items[item] for item in acting if item not in self.guards), (), ()
         return rotations, signals, tuple(guards) if used else ()
+
+
+def _fixed_values(signals: tuple[Signal, ...]) -> list[bool | None]:
+    """The value of each signal that no fault and no result can change, and else None."""
+    values: list[bool | None] = []
+    for signal in signals:
+        parts = [values[other] for other in signal.summed]
+        if factors := [values[other] for other in signal.multiplied]:
+            parts.append(False if False in factors else None if None in factors else True)
+        varies = signal.key_mask or signal.read is not None or None in parts
+        values.append(None if varies else bool(parts.count(True) % 2) != signal.negated)
+    return values
 
 
 def _as_signal(read: Rotation) -> Signal:

@@ -27,7 +27,7 @@ FACES: dict[int, Faces] = {
         (2, 3, 5, 6, 9, 10, 13, 14),
     ),
 }
-BASES = ("magic", "X", "Y", "Z")
+BASES = ("magic", "X", "Y", "Z", "magic_uncorrected")
 
 _POLAR_ANGLE = math.acos(1 / math.sqrt(3)) / math.pi
 # Undoing these rotations with their angles negated leaves a half turn about (sqrt(2), 0, 1).
@@ -68,8 +68,11 @@ def five_to_one(
     measured = {
         index: _measure_block(builder, "Z", faces, blocks[index], index) for index in range(1, 5)
     }
-    if basis == "magic":
-        _check_output(builder, faces, blocks[0], measured)
+    if basis.startswith("magic"):
+        own = _measure_stabilizers(builder, faces, blocks[0])
+        if basis == "magic":
+            _correct_output(builder, faces, blocks[0], own, measured)
+        _test_for_magic(builder, blocks[0], probe=blocks[1][0])
     else:
         _measure_block(builder, basis, faces, blocks[0], 0)
     return builder.circuit()
@@ -118,21 +121,24 @@ def _tableau() -> stim.Tableau:
     return circuit.to_tableau()
 
 
-def _check_output(
-    builder: Builder, faces: Faces, block: range, measured: dict[int, list[int]]
-) -> None:
+def _measure_stabilizers(builder: Builder, faces: Faces, block: range) -> list[int]:
     builder.tick()
     builder.start_ideal_check()
     stabilizers = [product(pauli, [block[q] for q in face]) for pauli in "ZX" for face in faces]
     results = builder.measure("MPP", stabilizers)
     for number, result in enumerate(results):
         builder.detector([result], 0, number)
+    return results
+
+
+def _correct_output(
+    builder: Builder, faces: Faces, block: range, results: list[int], measured: dict[int, list[int]]
+) -> None:
     others = {index: builder.offsets(each) for index, each in measured.items()}
     halves = results[: len(faces)], results[len(faces) :]
     for pauli, remedy, own in zip("ZX", "XZ", halves, strict=True):
         with builder.only_if(is_flipped(pauli, _tableau(), faces, builder.offsets(own), others)):
             builder.gate(remedy, block)
-    _test_for_magic(builder, block, probe=block.stop)
 
 
 def _test_for_magic(builder: Builder, block: range, probe: int) -> None:

@@ -6,7 +6,7 @@ import stim
 import tsim
 from tests.frontends.generated.fault_search import span
 from tests.frontends.generated.shots import raw_shots
-from tests.support.stats import assert_rate
+from tests.support.stats import assert_counts, assert_rate
 from tsim_frontends.generated.color_code import color_code
 from tsim_frontends.generated.encoder import encoder
 from tsim_frontends.generated.five_to_one import FACES
@@ -106,3 +106,13 @@ def test_no_single_fault_survives_decoding(distance, shots):
     sampler = circuit.with_noise("uniform:3e-7").compile_detector_sampler(seed=1, threads=1)
     counts = sampler.count(shots, "L1-4", decoder="auto")
     assert counts.kept / shots == pytest.approx(1 / 6, rel=1e-3) and counts.errors < 5
+
+
+@pytest.mark.parametrize("engine", ["dense", "zx"])
+@pytest.mark.parametrize(
+    "options", [{}, {"basis": "magic_uncorrected", "after_clifford_depolarization": 1e-9}]
+)
+def test_any_engine_runs_it_when_there_is_nothing_to_correct(engine, options):
+    circuit = tsim.Circuit.generated("distillation:5_to_1", magic_flip_probability=0.1, **options)
+    counts = circuit.compile_detector_sampler(seed=1, engine=engine).count(10**6, "all,L1-4")
+    assert_counts(counts.errors, 10**6, (0.1**5 + 5 * 0.1**2 * 0.9**3) / 6)
