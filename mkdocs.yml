@@ -16,6 +16,7 @@ nav:
       - Feedforward: feedforward.md
       - Wide layers: wide-layers.md
       - Counting: counting.md
+      - Decoding: decoding.md
       - Rare events: rare-events.md
       - Exact probabilities: probabilities.md
       - Ready-made circuits: ready-made-circuits.md
@@ -24,7 +25,7 @@ nav:
       - Loss, leakage and damping: hardware-noise.md
       - Error models: error-models.md
       - Diagrams: diagrams.md
-      - sinter and decoders: sinter.md
+      - sinter: sinter.md
       - Clusters: clusters.md
       - OpenQASM and Qiskit: openqasm.md
       - Cirq: cirq.md

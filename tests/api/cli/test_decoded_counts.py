@@ -11,11 +11,11 @@ from tests.integrations.probes import environment, wait_until
 from tests.support.codes import majority_rates, repetition
 
 CIRCUIT = str(repetition(3, 0.1, "RX 0\nT_DAG 0\nH_YZ 0"))
-FLAGS = "count --shots 1e12 --seed 1 --decoder auto --min_gap 12 --against_ideal".split()
+FLAGS = "count --shots 1e12 --seed 1 --decoder auto --min_gap 12 --against_ideal"
 
 
 def test_json_and_the_plot_hold_the_gap_curve(tmp_path):
-    done = run_tsim(*FLAGS, "--json", "--plot", tmp_path / "gap.svg", stdin=CIRCUIT)
+    done = run_tsim(*FLAGS.split(), "--json", "--plot", tmp_path / "gap.svg", stdin=CIRCUIT)
     figures = json.loads(done.out)
     assert (done.code, done.err, figures["decoder"], figures["min_gap"]) == (
         0,
@@ -33,7 +33,7 @@ def test_json_and_the_plot_hold_the_gap_curve(tmp_path):
 
 
 def test_text_names_the_decoder_and_lists_the_cuts():
-    lines = run_tsim(*FLAGS, stdin=CIRCUIT).out.decode().splitlines()
+    lines = run_tsim(*FLAGS.split(), stdin=CIRCUIT).out.decode().splitlines()
     assert lines[1].split() == ["decoder", "pymatching"] and "against the ideal" in lines[4]
     assert lines[-1].split()[:3] == ["12", "0.27000", "1.37e-03"]
 
