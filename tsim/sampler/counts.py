@@ -112,6 +112,12 @@ class CountMethods(DetectorSamplerBase):
         from tsim_core.counting.decoding import decoded_parts
         from tsim_core.counting.request import Question
 
+        is_raw = (offset ^ self._shots.reference())[: self._shots.plan.num_detectors]
+        if isinstance(decoder, str) and (is_raw & ~postselected[: len(is_raw)]).any():
+            raise ValueError(
+                "The decoder needs detection events, but some detectors' raw parities are 1 "
+                "without noise. Leave out use_detector_reference_sample=False."
+            )
         factory = decoder_for(self._shots, decoder, postselected, min_gap)
         question = Question(offset, postselected, errors, factory, min_gap, bool(against_ideal))
         yield from decoded_parts(self._shots, shots, question, method)

@@ -245,3 +245,31 @@ def test_masks_may_be_left_out_or_be_text():
     assert len(sampler_of(circuit).sample_survivors(999)) == 999
     with pytest.raises(ValueError, match="no gap curve"):
         sampler_of(circuit).count(10).plot()
+
+
+def test_a_named_decoder_is_not_given_raw_parities():
+    sampler = sampler_of(tsim.Circuit("X 1") + repetition(3, 0.1))
+    with pytest.raises(ValueError, match="needs detection events"):
+        sampler.count(10, decoder="auto", use_detector_reference_sample=False)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("prepare", ["", MAGIC])
+def test_a_circuit_with_if_is_decoded(prepare, method):
+    # Three shots in four take the branch, whose faults act as more bit flips.
+    text = f"""{prepare}
+        CX 0 1 0 2
+        RX 3 4
+        M 3 4
+        X_ERROR(0.1) 0 1 2
+        IF rec[-1] | rec[-2] {{
+            H 0 1 2
+            Z_ERROR(0.1) 0 1 2
+            H 0 1 2
+        }}
+        M 0 1 2
+        {checks(3)}OBSERVABLE_INCLUDE(0) rec[-1]"""
+    flags = {"decoder": "auto", "against_ideal": bool(prepare), "method": method}
+    counts = sampler_of(text).count(10**5, **flags)
+    rate = majority_rates(3, 0.1)[1] / 4 + majority_rates(3, 0.18)[1] * 3 / 4
+    assert_counts(counts.errors, 10**5, rate)
