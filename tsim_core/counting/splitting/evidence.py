@@ -43,7 +43,7 @@ class Evidence:
         self._errors: dict[float, dict[int, list[Floats]]] = {}
         self._sizes: dict[float, list[float]] = defaultdict(list)
         self._kinship: dict[int, list[float]] = defaultdict(list)
-        self._by_faults = np.zeros(1)
+        self._by_faults: Floats = np.zeros(1)
         self._example: list[FaultOrigin] | None = None
 
     @property
@@ -95,7 +95,8 @@ class Evidence:
 
     def shares(self) -> dict[int, float]:
         """For each number of faults, its share of the errors at scale 1."""
-        reading, total = self.read(1.0), np.zeros(1)
+        reading = self.read(1.0)
+        total: Floats = np.zeros(1)
         if not abs(reading.rate.value) > 0:
             return {}
         counted = self.plain[1.0]
@@ -104,7 +105,9 @@ class Evidence:
         ]
         if self.hidden and (own := self.hidden.read(1.0).shares):
             unseen = np.bincount(list(own), list(own.values()))
-            parts.append((reading.hidden, np.convolve(unseen, counted.hidden_by_faults)))
+            parts.append(
+                (reading.hidden, np.convolve(unseen, counted.hidden_by_faults).astype(np.float64))
+            )
         for part, by_faults in parts:
             if by_faults.sum():
                 total = padded_sum(total, part.value * by_faults / by_faults.sum())

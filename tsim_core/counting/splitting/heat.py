@@ -11,6 +11,7 @@ from tsim_core.counting.splitting.example import without
 from tsim_core.counting.splitting.layout import owners
 from tsim_core.counting.splitting.levels import Setting
 from tsim_core.counting.splitting.model import Model, Shots
+from tsim_core.counting.splitting.plain import sums_by
 from tsim_core.support.arrays import Floats
 
 _SPREADINGS = 2
@@ -27,7 +28,7 @@ def needed_sites(model: Model, shots: Shots, rng: Generator) -> Floats:
         )
         is_spare = 2 * rest.weights * abs(rest.scores) > shot.weights * abs(shot.scores)
         needed[np.delete(shot.faults[0, :count], passing[is_spare])] += 1
-    return np.bincount(graph.sites, needed[owners(graph.site_starts)], len(graph.touch_starts) - 1)
+    return sums_by(graph.sites, needed[owners(graph.site_starts)], len(graph.touch_starts) - 1)
 
 
 def heat_of(model: Model, needed: Floats, shots: Shots, setting: Setting) -> Floats:

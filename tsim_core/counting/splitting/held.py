@@ -13,20 +13,20 @@ from tsim_core.support.jit import inline, subroutine
 
 class Held(NamedTuple):
     faults: Indices  # (room,) padded with the number of faults in the graph
-    count: Indices  # (1,)
+    size: Indices  # (1,) how many faults it has
     frame: Words
     slots: Indices  # (channels,) each one's place in `faults`, or -1. All are -1 between shots.
 
 
 @inline
 def hold(graph: Graph, shot: Held) -> None:
-    for place in range(shot.count[0]):
+    for place in range(shot.size[0]):
         shot.slots[graph.channels[shot.faults[place]]] = place
 
 
 @inline
 def release(graph: Graph, shot: Held) -> None:
-    for place in range(shot.count[0]):
+    for place in range(shot.size[0]):
         shot.slots[graph.channels[shot.faults[place]]] = -1
 
 
@@ -39,10 +39,10 @@ def has(graph: Graph, shot: Held, fault: int) -> bool:
 @subroutine
 def add(graph: Graph, shot: Held, fault: int) -> bool:
     """False if its channel has fired already, or there is no room."""
-    channel, place = graph.channels[fault], shot.count[0]
+    channel, place = graph.channels[fault], shot.size[0]
     if shot.slots[channel] >= 0 or place == len(shot.faults):
         return False
-    shot.faults[place], shot.slots[channel], shot.count[0] = fault, place, place + 1
+    shot.faults[place], shot.slots[channel], shot.size[0] = fault, place, place + 1
     _toggle(graph, shot, fault)
     return True
 
@@ -50,18 +50,18 @@ def add(graph: Graph, shot: Held, fault: int) -> bool:
 @subroutine
 def remove(graph: Graph, shot: Held, fault: int) -> None:
     """The last fault takes its place."""
-    place, last = shot.slots[graph.channels[fault]], shot.count[0] - 1
+    place, last = shot.slots[graph.channels[fault]], shot.size[0] - 1
     moved = shot.faults[last]
     shot.faults[place], shot.slots[graph.channels[moved]] = moved, place
     shot.faults[last], shot.slots[graph.channels[fault]] = len(graph.channels), -1
-    shot.count[0] = last
+    shot.size[0] = last
     _toggle(graph, shot, fault)
 
 
 @inline
 def clear(graph: Graph, shot: Held) -> None:
-    while shot.count[0]:
-        remove(graph, shot, shot.faults[shot.count[0] - 1])
+    while shot.size[0]:
+        remove(graph, shot, shot.faults[shot.size[0] - 1])
 
 
 @inline

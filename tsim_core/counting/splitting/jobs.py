@@ -23,6 +23,7 @@ from tsim_core.counting.splitting.plain import (
     cuts_of,
     fewest_faults,
     padded_sum,
+    sums_by,
 )
 from tsim_core.counting.splitting.population import (
     Populations,
@@ -160,5 +161,5 @@ def _describe(model: Model, top: Populations, tilt: float, region: int, outcome:
         if own.any():
             outcome.kinship[region][number] = (np.bincount(by_founder, own / own.sum()) ** 2).sum()
     masses = errors * np.exp(top.log_totals)[:, None] / top.size
-    by_faults = np.bincount(model.real_faults(top.shots), masses.ravel())
+    by_faults = sums_by(model.real_faults(top.shots), masses.ravel())
     outcome.by_faults = padded_sum(outcome.by_faults, by_faults)

@@ -115,7 +115,7 @@ class _Pilot:
         self._most_faults = model.setting(Level.at(start)).mean_faults
         self.sizes = np.array([0.3, 0.15, 1 + self._most_faults / 10, 2.0, 1.0])
         self._needed = np.zeros(len(model.layout.graph.touch_starts) - 1)
-        self.heat = self._needed + 1
+        self.heat: Floats = self._needed + 1
 
     def leg(self, start: Waypoint, end: Waypoint, tilt: float, sweeps: int) -> list[Stage]:
         model, along, stages = self._model, 0.0, []
@@ -141,7 +141,8 @@ class _Pilot:
         model, cuts, level = self._model, cuts_of(self._model), Level.at(anchor)
         heights = np.append(cuts[:-1], model.top)
         find_gaps(model, self.populations.shots)
-        stages, says, readings = [], [], []
+        stages: list[Stage] = []
+        says, readings = [], []
         while True:
             gaps, following = self.populations.shots.gaps, None
             if np.mean(gaps >= model.cap) < _SHARE_PAST_THE_CUT and level.tilt < _STEEPEST_TILT:

@@ -80,6 +80,8 @@ class Model:
         self.cap = question.min_gap or 0.0
         self.top = self.cap and self.cap + _PAST_THE_CUT
         self.work = 0.0
+        engines = [engine for engine, _ in self.layout.selection.components]
+        self._per_shot = _PER_SHOT + sum(engine.seconds_per_shot for engine in engines)
         plan = family.sampler.plan
         self._sizes = plan.num_detectors, plan.num_outputs - plan.num_detectors
         self._decoder = decoder
@@ -150,7 +152,7 @@ class Model:
             count, used = draw(graph, setting.tables, sets, min(attempts, _ATTEMPTS_PER_BATCH), rng)
             attempts -= used
             self.work += used * _PER_ATTEMPT
-            sets = FaultSets(*(field[:count] for field in sets))  # type: ignore[arg-type]
+            sets = FaultSets._make(field[:count] for field in sets)
             draws = self.decider.fresh_draws(count, setting.temper, rng)
             unknown = Path(np.zeros((count, length), np.bool_), np.zeros((count, length)))
             yield self.judge(sets, draws, unknown, np.zeros(count, np.bool_), setting.region)
@@ -173,13 +175,15 @@ class Model:
             possible = np.flatnonzero(weights)
             leans = self.ideal.leans_of_groups(layout.selection, rows[possible])
             scores[possible] = self.ideal.scores(leans, wrong[possible])
-        is_hidden = np.zeros(count, np.bool_)
+        is_hidden: Bits = np.zeros(count, np.bool_)
         if layout.has_hidden:
             is_hidden = self._are_hidden(sets.faults, syndromes, flips)
             scores[is_hidden] = 0.0
         if region is not None and self.num_regions > 1 and len(scoring := np.flatnonzero(scores)):
             scores[scoring] *= self._region_at_fault(sets.faults[scoring]) == region
-        self.work += count * _PER_SHOT + int(sets.counts.sum()) * _PER_FAULT * self._decoder.cost
+        self.work += (
+            count * self._per_shot + int(sets.counts.sum()) * _PER_FAULT * self._decoder.cost
+        )
         return Judged(Shots(*sets, *path, weights, scores, is_hidden, np.zeros(count)), syndromes)
 
     def find_gaps(self, judged: Judged, chosen: Indices) -> None:
@@ -198,7 +202,7 @@ class Model:
         flips, declined, _ = self._decoder.decode(syndromes)
         misses = observed ^ flips
         kept = ~declined & ~(misses & self._discarding).any(axis=1)
-        return kept, (misses & self._failing).any(axis=1), syndromes, flips
+        return kept, np.asarray((misses & self._failing).any(axis=1)), syndromes, flips
 
     def _region_at_fault(self, faults: Indices) -> Indices:
         layout, blamed = self.layout, np.zeros(len(faults), np.int64)

@@ -143,7 +143,7 @@ def _redraw(
     if low == high:
         return
     salt = mix(np.uint64(rng.random() * 2.0**53))
-    for place in range(shot.count[0] - 1, -1, -1):
+    for place in range(shot.size[0] - 1, -1, -1):
         fault = shot.faults[place]
         if low <= fault < high and to_unit(word_at(salt, graph.channels[fault])) < share:
             remove(graph, shot, fault)
@@ -180,9 +180,9 @@ def _hot_hop(graph: Graph, odds: Odds, heat: Floats, shot: Held, rng: Generator)
 
 @inline
 def _hop(graph: Graph, odds: Odds, shot: Held, rng: Generator) -> None:
-    if shot.count[0] == 0:
+    if shot.size[0] == 0:
         return
-    old = shot.faults[int(rng.random() * shot.count[0])]
+    old = shot.faults[int(rng.random() * shot.size[0])]
     degree = graph.site_starts[old + 1] - graph.site_starts[old]
     if degree == 0:
         return

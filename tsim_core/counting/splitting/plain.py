@@ -49,6 +49,10 @@ def padded_sum(first: Floats, second: Floats) -> Floats:
     return total
 
 
+def sums_by(labels: Indices, weights: Floats, least: int = 0) -> Floats:
+    return np.bincount(labels, weights, least).astype(np.float64)
+
+
 def cuts_of(model: Model) -> Floats:
     return np.array(gap_cuts(model.cap))
 
@@ -80,11 +84,11 @@ def count_plainly(
         passes = bins == len(cuts) - 1
         if len(failing := np.flatnonzero(passes & (errors != 0))):
             counts = model.real_faults(shots.take(failing))
-            total += Plain(0, 0 * sums, errors_by_faults=np.bincount(counts, errors[failing]))
+            total += Plain(0, 0 * sums, errors_by_faults=sums_by(counts, errors[failing]))
             smallest = fewest_faults(model, shots.take(failing), smallest)
         if model.layout.has_hidden and passes.any():
             counts = model.layout.is_open[shots.faults[passes]].sum(axis=1)
-            total += Plain(0, 0 * sums, hidden_by_faults=np.bincount(counts, hidden[passes]))
+            total += Plain(0, 0 * sums, hidden_by_faults=sums_by(counts, hidden[passes]))
         check_time(deadline)
     return total, smallest
 

@@ -75,7 +75,8 @@ def run_stage(
     everyone = np.arange(len(populations.shots))
     shots, chosen = populations.shots.take(everyone), populations.shots.take(everyone)
     first_bins = everyone // populations.size * len(cuts)
-    errors, sums = np.zeros(count * len(cuts)), np.zeros(len(shots))
+    errors: Floats = np.zeros(count * len(cuts))
+    sums: Floats = np.zeros(len(shots))
     shift = float(log_weights(model, shots, here, there).max()) if there else 0.0
     wants_gaps = stage.reads is not None or here.tilt > 0
     for _ in range(stage.sweeps):
@@ -133,7 +134,7 @@ def _sweep(
 ) -> Bits:
     """Try one move on each shot. The cheap tests come first, and the gap last."""
     layout, decider, tilt = model.layout, model.decider, setting.tilt
-    new = FaultSets(*(field.copy() for field in shots.sets))  # type: ignore[arg-type]
+    new = FaultSets._make(field.copy() for field in shots.sets)
     log_ratios = propose(layout.graph, setting.tables, heat, shots.sets, new, moves, rng)
     # The move is accepted if the new shot's weight, score and tilt reach this together.
     own = np.log(shots.weights * abs(shots.scores)) + tilt * shots.gaps
@@ -153,7 +154,7 @@ def _sweep(
     shots.faults[accepted], shots.counts[accepted] = new.faults[accepted], new.counts[accepted]
 
     tried = np.flatnonzero(is_possible & ~is_same)
-    sets = FaultSets(*(field.take(tried, axis=0) for field in new))
+    sets = FaultSets._make(field.take(tried, axis=0) for field in new)
     guess = Path(shots.made[tried], shots.chances[tried])
     judged = model.judge(sets, draws[tried], guess, is_known[tried], setting.region)
     with np.errstate(divide="ignore"):

@@ -110,7 +110,7 @@ def _pick_present(graph: Graph, shot: Held, site: int, rng: Generator) -> int:
 @subroutine
 def total_heat(graph: Graph, heat: Floats, shot: Held) -> float:
     total = 0.0
-    for place in range(shot.count[0]):
+    for place in range(shot.size[0]):
         fault = shot.faults[place]
         for entry in range(graph.site_starts[fault], graph.site_starts[fault + 1]):
             total += heat[graph.sites[entry]]
@@ -121,7 +121,7 @@ def total_heat(graph: Graph, heat: Floats, shot: Held) -> float:
 def pick_by_heat(graph: Graph, heat: Floats, shot: Held, rng: Generator) -> tuple[int, int]:
     """One of the shot's faults, and one of its sites."""
     left = rng.random() * total_heat(graph, heat, shot)
-    for place in range(shot.count[0]):
+    for place in range(shot.size[0]):
         fault = shot.faults[place]
         for entry in range(graph.site_starts[fault], graph.site_starts[fault + 1]):
             left -= heat[graph.sites[entry]]
