@@ -18,6 +18,7 @@ nav:
       - Counting: counting.md
       - Decoding: decoding.md
       - Rare events: rare-events.md
+      - Splitting: splitting.md
       - Exact probabilities: probabilities.md
       - Ready-made circuits: ready-made-circuits.md
       - Noise models: noise-models.md
