@@ -43,7 +43,8 @@ def decoded_parts(
         ideals = ideals_by_cut(sampler, question, referee, cuts) if question.against_ideal else []
         tally = _Tally(question.decoder.name, cuts, ideals)
         yield tally.take(0)
-        kept = KeptShots(sampler, question.offset, question.postselected, *ideals[:1])
+        uncut = ideals[0] if ideals else None
+        kept = KeptShots(sampler, question.offset, question.postselected, uncut)
         with referee.workers(sampler.threads) as workers:
             for verdicts in referee.stream(kept.batches(shots, method), workers):
                 tally.add(verdicts)

@@ -86,7 +86,8 @@ class KeptShots:
         coins = [gf2.to_words(coin, self._words) for coin in bulk.selection.free_coins]
         for passed in bulk.passed(float(shots), rng, work):
             for groups in bulk.kept(passed.rows, passed.sizes, rng, work):
-                leans = self._ideal and self._ideal.leans_of_groups(bulk.selection, groups.rows)
+                ideal = self._ideal
+                leans = ideal.leans_of_groups(bulk.selection, groups.rows) if ideal else None
                 whole = Kept(groups.rows[:, : self._words].copy(), groups.sizes, leans, 0)
                 for batch in self._tossed(whole, coins, rng, work):
                     for part in self._spread(batch, bulk.late, rng, work) if bulk.late else [batch]:
@@ -118,6 +119,7 @@ class KeptShots:
                 halves = np.array_split(np.arange(len(batch.rows)), 2)
                 waiting += [(_some(batch, half), tossed) for half in halves]
             else:
+                assert batch.sizes is not None
                 sizes = _halved(batch.sizes, rng)
                 parents, is_heads = np.nonzero(sizes)
                 split = _some(batch, parents)._replace(sizes=sizes[parents, is_heads])
@@ -135,7 +137,7 @@ class KeptShots:
             frames = sieve.kept(frames)
             rows = np.zeros((len(frames), self._words), np.uint64)
             rows[:, : frames.shape[1]] = frames[:, : self._words]
-            found[first_shot] = rows, ideal and ideal.leans_of_frames(frames)
+            found[first_shot] = rows, ideal.leans_of_frames(frames) if ideal else None
             return 0
 
         sampler = ideal.sampler if ideal else self._sampler

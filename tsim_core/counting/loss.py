@@ -43,7 +43,9 @@ def strata(
     if not hazards.open or (lossy.masked and hazards.open > _MOST_HAZARD_BESIDE_MASKS):
         return None
     departed = lossy.departed(hazards)
-    return departed and _parts(lossy, departed, shots, hazards.open, hazards.discarded)
+    if departed is None:
+        return None
+    return _parts(lossy, departed, shots, hazards.open, hazards.discarded)
 
 
 def _parts(
@@ -63,7 +65,7 @@ def _parts(
 def kept_rows_of_strata(
     sampler: ShotSampler, parts: Iterator[Strata], offset: Bits, postselected: Bits, method: str
 ) -> Packed:
-    found = [np.zeros((0, (sampler.plan.num_outputs + 7) // 8), np.uint8)]
+    found: list[np.ndarray] = [np.zeros((0, (sampler.plan.num_outputs + 7) // 8), np.uint8)]
     rng, held = sampler.generator(), 0
     for _, intact, departed in parts:
         found.append(

@@ -41,7 +41,7 @@ def read_masks(
     >>> [mask.astype(int).tolist() for mask in read_masks(4, 2, "D0-1,D3,L1")]
     [[1, 1, 0, 1], [0, 1]]
     """
-    masks = {
+    masks: dict[str, Bits] = {
         "detector": np.zeros(detectors, dtype=np.bool_),
         "observable": np.zeros(observables, dtype=np.bool_),
     }

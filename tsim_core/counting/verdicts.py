@@ -54,14 +54,14 @@ class Referee:
         )
         self._gaps = question.min_gap is not None
         self._factory = question.decoder
-        self._decoder = question.decoder and question.decoder.build()
+        self._decoder = question.decoder.build() if question.decoder else None
         self._syndromes = Syndromes(self._detectors, self._observables)
         self._job_size = _FIRST_JOB
 
     def judge(self, rows: Packed) -> tuple[Bits, Bits, Floats | None]:
         """For rows of all the outputs: which are kept at any gap, which are wrong, and the gaps."""
         syndromes, observed = split_outputs(rows, self._detectors, self._observables)
-        answers = self._decoder and self._decoder.decode(syndromes, gaps=self._gaps)
+        answers = self._decoder.decode(syndromes, gaps=self._gaps) if self._decoder else None
         kept, mistakes = self._compare(observed, answers)
         return kept, _any_set(mistakes, self._failing), answers.gaps if answers else None
 

@@ -14,7 +14,7 @@ the measurements of both bodies in written order, as Tsim does. It would also ru
 import re
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import stim
 
@@ -24,7 +24,7 @@ ELSE_TAG = "tsim:ELSE"
 _IF_START = "tsim:IF("
 _IF_TAG = re.compile(r"tsim:IF\(([^:]*)\)(?::(.*))?", re.DOTALL)
 
-Entry = stim.CircuitInstruction | stim.CircuitRepeatBlock
+Entry: TypeAlias = stim.CircuitInstruction | stim.CircuitRepeatBlock
 
 
 class Branch(NamedTuple):

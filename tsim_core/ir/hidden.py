@@ -56,7 +56,7 @@ def parities_of_shown(circuit: stim.Circuit) -> stim.Circuit:
 
 
 def _shown(circuit: stim.Circuit) -> Bits:
-    parts = [np.zeros(0, np.bool_)]
+    parts: list[Bits] = [np.zeros(0, np.bool_)]
     for entry in circuit:  # type: ignore[attr-defined]
         if isinstance(entry, stim.CircuitRepeatBlock):
             parts.append(np.tile(_shown(entry.body_copy()), entry.repeat_count))

@@ -13,8 +13,11 @@ def standard_form(circuit: stim.Circuit, in_branch: bool = False) -> stim.Circui
     result = stim.Circuit()
     for entry in circuit:  # type: ignore[attr-defined]
         if branch := branch_of(entry):
-            bodies = (standard_form(body, True) for body in (branch.then, branch.otherwise))
-            entry = branch_block(branch.condition, *bodies, note=branch.note)
+            then, otherwise = (
+                standard_form(branch.then, True),
+                standard_form(branch.otherwise, True),
+            )
+            entry = branch_block(branch.condition, then, otherwise, note=branch.note)
         elif isinstance(entry, stim.CircuitRepeatBlock):
             body = standard_form(entry.body_copy(), in_branch)
             entry = stim.CircuitRepeatBlock(entry.repeat_count, body, tag=entry.tag)

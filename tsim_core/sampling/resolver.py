@@ -125,13 +125,14 @@ class Resolver:
         """The engine's first decisions, for some of the shots at a time."""
         place = self._readout.place
         most = min(64 * max(1, self._draws_per_walk // max(1, decisions) // 64), len(shots))
-        keys, draws = np.empty((most, self._key_words), np.uint64), np.empty((most, decisions))
+        key_room = np.empty((most, self._key_words), np.uint64)
+        draw_room = np.empty((most, decisions))
         flips = np.empty((most, len(place.flipped)), dtype=np.uint64)
         for start in range(0, len(shots), max(1, most)):
             if stopping.is_set():
                 return
             some = shots[start : start + most]
-            keys, draws, flips = keys[: len(some)], draws[: len(some)], flips[: len(some)]
+            keys, draws, flips = key_room[: len(some)], draw_room[: len(some)], flips[: len(some)]
             _gather(frames, some, place, *call, keys, draws)
             chances = np.ascontiguousarray(self._engine.walk(keys, draws))
             _add_up_flips(draws, chances, self._readout.flips, flips)

@@ -7,7 +7,7 @@ logical operator of the output may be multiplied by any of those blocks, and the
 has such a *product* that avoids any two inputs. The one with the lightest syndrome is decoded.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
 
 import stim
@@ -23,7 +23,7 @@ def is_flipped(
     decoder: stim.Tableau,
     faces: Faces,
     own: Sequence[int],
-    blocks: dict[int, Sequence[int]],
+    blocks: Mapping[int, Sequence[int]],
 ) -> Condition:
     """Whether the output's logical `pauli` is flipped, if the shot is accepted.
 

@@ -27,7 +27,8 @@ class SinterDecoder:
                 f"{type(self._decoder).__name__} must return a uint8 array of shape {shapes[0]}, "
                 f"but returned {getattr(answer, 'dtype', type(answer))} {np.shape(answer)}."
             )
-        return Decoded(answer[:, : self._width], answer[:, self._width :].any(axis=1), None)
+        discarded = np.asarray(answer[:, self._width :].any(axis=1))
+        return Decoded(answer[:, : self._width], discarded, None)
 
     def _ask(self, syndromes: Packed) -> Any:
         if self._compiled is not None:

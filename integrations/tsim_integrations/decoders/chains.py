@@ -73,7 +73,7 @@ def _steps(errors: Mapping[Symptom, float]) -> Iterator[tuple[Front, Front, Symp
                 yield _pair(idle, fired[0]), _pair(idle, fired[1]), error
 
 
-def _pair(first: int, second: int) -> Front:
+def _pair(first: int, second: int) -> tuple[int, int]:
     return (first, second) if first < second else (second, first)
 
 

@@ -33,7 +33,7 @@ _SPARE_TRIALS = 16
 class _Part(NamedTuple):
     """A move's share of one component."""
 
-    index: int
+    component: int
     turned: Bits  # (decisions,) up to the last that matters
 
 

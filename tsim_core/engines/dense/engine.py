@@ -15,7 +15,7 @@ from tsim_core.engines.dense.schedule import SECONDS_PER_WORK, Schedule
 from tsim_core.engines.dense.trees import Trees
 from tsim_core.engines.dense.workspace import Batch, new_workspace
 from tsim_core.support import simd
-from tsim_core.support.arrays import Floats, Indices, Words
+from tsim_core.support.arrays import Bits, Floats, Indices, Words
 from tsim_core.support.distinct_rows import first_alike
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.memory import require_memory, show_bytes
@@ -58,7 +58,7 @@ class DenseEngine:
         self._trees: Trees | None = None
         self.width = width
         self.readout = np.array([gf2.to_bits(row, found.decisions) for row in found.readout])
-        self.offset = np.array(found.offset)
+        self.offset: Bits = np.array(found.offset)
         self.seconds_per_shot = SECONDS_PER_WORK * found.work + _SECONDS_PER_STEP * (
             1 + len(found.steps)
         )
@@ -71,7 +71,7 @@ class DenseEngine:
         batch = Batch(keys, np.ascontiguousarray(draws, dtype=np.float64), np.empty(draws.shape))
         if batch.draws.size == 0:
             return batch.chances
-        together = np.arange(len(keys))
+        together: Indices = np.arange(len(keys))
         if self.width <= _WIDEST_ACROSS_SHOTS:
             alone, together = self._alone_and_together(keys)
             self._walk_across_shots(alone, batch)
@@ -84,7 +84,7 @@ class DenseEngine:
         return batch.chances
 
     def _alone_and_together(self, keys: Words) -> tuple[Indices, Indices]:
-        sharing = np.zeros(len(keys), dtype=np.bool_)
+        sharing: Bits = np.zeros(len(keys), dtype=np.bool_)
         if len(keys) * self.seconds_per_shot >= _FEWEST_FOR_A_TREE:
             firsts = first_alike(keys)
             sharing = np.bincount(firsts)[firsts] >= self._fewest_sharing

@@ -11,7 +11,7 @@ from tsim_core.engines.layers.cliffords import Sum
 from tsim_core.engines.layers.items import State
 from tsim_core.engines.layers.program import Program, assemble
 from tsim_core.engines.layers.walk import WIDEST, Workspace, walk_layers
-from tsim_core.support.arrays import Floats, Words
+from tsim_core.support.arrays import Bits, Floats, Words
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.memory import require_memory
 
@@ -38,7 +38,7 @@ class LayersEngine:
         words = (reduced.original.qubits + 63) // 64
         self._words = next((size for size in _FIXED_WORDS if words <= size), words)
         self._program, self._items, self._opening, self.readout = assemble(reduced, self._words)
-        self.offset = np.zeros(len(self.readout), dtype=np.bool_)
+        self.offset: Bits = np.zeros(len(self.readout), dtype=np.bool_)
         self._trial = Batch.without_faults(reduced.original.key_words, len(self.readout))
 
         opened = self._run(self._part(slice(self._opening)), self._state(_DRY), _DRY)

@@ -7,7 +7,7 @@ from tsim_core.compiler.layers.permutations import Permutations
 from tsim_core.compiler.plan import Component
 from tsim_core.engines.layers.batches import Batch, Growing, sign_table, word_rows
 from tsim_core.engines.layers.terms import MOST_TERMS, WORK, Steps, Terms, walk_terms
-from tsim_core.support.arrays import Floats, Words
+from tsim_core.support.arrays import Bits, Floats, Words
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.memory import require_memory
 
@@ -42,7 +42,7 @@ class SparseEngine:
             signs=sign_table([part.key_mask for part in parts], component.key_bits),
         )
         self.readout = np.array([gf2.to_bits(pauli.z, found.qubits) for pauli in found.measured])
-        self.offset = np.array([pauli.negative for pauli in found.measured])
+        self.offset: Bits = np.array([pauli.negative for pauli in found.measured])
 
         trial = Batch.without_faults(component.key_words, found.qubits)
         for width in range(_LEAST_ROOM, _WIDEST_WITHOUT_FAULTS + 2):

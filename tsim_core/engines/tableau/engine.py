@@ -10,7 +10,7 @@ from tsim_core.engines.tableau.one_by_one import OneByOne
 from tsim_core.engines.tableau.scripting import script_of
 from tsim_core.engines.tableau.together import Together
 from tsim_core.engines.tableau.tracing import trace_of
-from tsim_core.support.arrays import Floats, Words
+from tsim_core.support.arrays import Bits, Floats, Words
 from tsim_core.support.memory import require_memory
 
 WIDEST_TOGETHER = 12  # the cores of the fewest shots then fill the second-level cache
@@ -30,7 +30,7 @@ class TableauEngine:
         self.readout = np.zeros((len(found.readout), found.decisions), dtype=np.bool_)
         for bit, decisions in enumerate(found.readout):
             self.readout[bit, decisions] = True
-        self.offset = np.zeros(len(found.readout), dtype=np.bool_)
+        self.offset: Bits = np.zeros(len(found.readout), dtype=np.bool_)
 
     def describe(self) -> dict[str, int | str]:
         return {
