@@ -11,23 +11,27 @@ nav:
       - Overview: index.md
       - Tutorial: tutorial.md
       - Coming from Stim: from-stim.md
-  - Guide:
       - Sampling: sampling.md
-      - Feedforward: feedforward.md
-      - Wide layers: wide-layers.md
+  - A magic state's fidelity:
+      - Ready-made circuits: ready-made-circuits.md
       - Counting: counting.md
       - Decoding: decoding.md
+      - Expectation values: expectation-values.md
+      - Transversal T and CCZ: wide-layers.md
+  - A threshold plot:
+      - Sweeps with sinter: sinter.md
+      - Clusters: clusters.md
+      - Error models: error-models.md
+  - A rate too small to count:
       - Rare events: rare-events.md
       - Splitting: splitting.md
       - Exact probabilities: probabilities.md
-      - Ready-made circuits: ready-made-circuits.md
+  - Hardware noise:
       - Noise models: noise-models.md
-      - Expectation values: expectation-values.md
       - Loss, leakage and damping: hardware-noise.md
-      - Error models: error-models.md
-      - Diagrams: diagrams.md
-      - sinter: sinter.md
-      - Clusters: clusters.md
+  - An adaptive circuit:
+      - Feedforward: feedforward.md
+  - Circuits from other tools:
       - OpenQASM and Qiskit: openqasm.md
       - Cirq: cirq.md
       - QIR: qir.md
@@ -36,9 +40,10 @@ nav:
       - Circuit format: circuit-format.md
       - Command line: command-line.md
       - Python API: api.md
+      - Diagrams: diagrams.md
       - Limits: limits.md
       - Benchmarks: benchmarks.md
-  - Theory:
+  - How it works:
       - The method: method.md
       - The ZX engine: zx-engine.md
       - Architecture: architecture.md
