@@ -153,6 +153,25 @@ def test_results_are_continuous_as_an_angle_goes_to_zero(family, times, angle):
     assert_counts(rows.sum(axis=0), len(rows), [expected] * 2)
 
 
+@pytest.mark.parametrize(
+    "beside", ["IF rec[-1] {; S 5; }", "CS rec[-1] 5", "AMPLITUDE_DAMP(0.1) 0", "LOSS(0.1) 0"]
+)
+@pytest.mark.parametrize(
+    "gates",
+    ["X 0; R_X(0.3) 0", "X 0; REPEAT 30 {; R_X(0.01) 0; }", "X 0; H 0 1; CS 0 1; H 0"],
+)
+def test_the_reference_is_the_same_beside_a_condition_or_hardware_noise(gates, beside):
+    alone, both = (
+        f"H 4; M 4; {more}; {gates}; M 0".replace("; ", "\n") + BOTH for more in ("TICK", beside)
+    )
+    assert subtracted(alone)[0] == 1
+    assert subtracted(both, "auto") == subtracted(alone)
+
+
+def test_an_observable_that_a_cs_makes_random_stays_raw():
+    assert subtracted("X 0\nH 0 1\nCS 0 1\nH 0\nM 0" + BOTH) == [1, 0]
+
+
 def test_small_rotations_that_add_up_to_nearly_a_flip_are_in_doubt():
     for text, reference in (("R_X(0.01) 0\n" * 95, 0), ("R_X(0.1) 0\n" * 10 + "R_X(0.001) 0\n", 1)):
         with pytest.warns(tsim.TsimWarning, match="add up to nearly a full flip of D0, L0"):

@@ -10,10 +10,13 @@ import warnings
 from functools import cached_property
 
 import numpy as np
+import stim
 
 from tsim_core.compiler import gf2
 from tsim_core.compiler.plan import Outputs, Plan
 from tsim_core.ir.clifford import without_rotations
+from tsim_core.ir.controlled import expand_gates
+from tsim_core.ir.features import features
 from tsim_core.ir.ideal_angles import (
     SMALL_ANGLE,
     flip_probability,
@@ -94,7 +97,10 @@ class _Rule:
         return direct | fallback ^ settled
 
     def _fallback(self, outputs: int) -> int:
-        is_adaptive = any(part.is_adaptive for part in self.plan.components)
+        # A plan knows nothing of `unrotated` beside an IF, even one that reaches no output.
+        is_adaptive = "IF" in features(self._circuit) or any(
+            part.is_adaptive for part in self.plan.components
+        )
         if not is_adaptive and not any(map(ideal_angle, self._angles)):
             return gf2.from_bits(self.plan.unrotated)  # which is the ideal circuit
         if self._excess:
@@ -107,7 +113,7 @@ class _Rule:
             return gf2.from_bits(self.plan.unrotated) & detectors
         if not (detectors and self._angles):
             return 0
-        plain = Noiseless.of(without_rotations(self.noiseless.circuit))
+        plain = Noiseless.of(without_rotations(self._circuit))
         return plain.fixed(plain.likeliest(detectors))
 
     def _nearly_never_reads(self, output: int, value: int) -> bool:
@@ -123,8 +129,13 @@ class _Rule:
         return not 0 < self._on_t_angles.chance(output, value) < NEARLY_NEVER
 
     @cached_property
+    def _circuit(self) -> stim.Circuit:
+        """With the T gates of each CS, CCZ and CCX in sight."""
+        return expand_gates(self.noiseless.circuit)
+
+    @cached_property
     def _angles(self) -> set[float]:
-        return non_clifford_angles(self.noiseless.circuit)
+        return non_clifford_angles(self._circuit)
 
     @cached_property
     def _excess(self) -> float:
