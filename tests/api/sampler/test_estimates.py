@@ -269,3 +269,10 @@ def test_cultivation(corpus, name, discard_rate, rate, uncertainty, faults):
     assert found.rate == pytest.approx(rate, abs=3.5 * math.hypot(found.std_error, uncertainty))
     assert found.discard_rate == pytest.approx(discard_rate, abs=1e-4)
     assert min(found.shares) == len(found.example) == faults
+
+
+def test_discards_too_rare_to_be_met_are_within_the_standard_error():
+    noise = "X_ERROR(1e-8) 0\nX_ERROR(0.3) 1\nM 0 1"
+    circuit = tsim.Circuit(f"{noise}\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    found = circuit.compile_detector_sampler(seed=1).estimate("all", method="counting", scales=[1])
+    assert abs(found.discard_rate - 1e-8) < found.discard_std_error < 1e-3

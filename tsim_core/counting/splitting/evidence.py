@@ -91,7 +91,9 @@ class Evidence:
         if self._largest_score == 1:
             rate = rate._replace(low=max(0.0, rate.low), high=min(1.0, rate.high))
         share = kept / counted.attempts
-        return Reading(rate, visible, hidden, share, share * kept_error)
+        # The spread says nothing of a kind of shot that was not met, so allow for one more.
+        share_error = math.hypot(share * kept_error, 1 / counted.attempts)
+        return Reading(rate, visible, hidden, share, share_error)
 
     def shares(self) -> dict[int, float]:
         """For each number of faults, its share of the errors at scale 1."""
