@@ -1,5 +1,7 @@
 """The Python blocks of the README and of each docs page run, in order, as a reader would."""
 
+import argparse
+import importlib
 import re
 import shutil
 import subprocess
@@ -11,6 +13,7 @@ import pytest
 import stim
 
 import tsim
+from tsim.cli.main import COMMANDS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -62,3 +65,24 @@ def test_a_broken_block_fails_at_its_line_and_only_python_is_run(tmp_path):
     page.write_text("\n".join(lines))
     failure = run(page, tmp_path).stderr
     assert 'page.md", line 13' in failure and "ZeroDivisionError" in failure
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_command_line_page_has_every_flag(command):
+    parser = argparse.ArgumentParser(add_help=False)
+    importlib.import_module(f"tsim.cli.{command}").configure(parser)
+    flags = {flag for action in parser._actions for flag in action.option_strings}
+    assert not flags - set(re.findall(r"--\w+", (ROOT / "docs/command-line.md").read_text("utf-8")))
+
+
+def test_the_readme_lists_every_page():
+    table = (ROOT / "README.md").read_text("utf-8").partition("## Documentation")[2]
+    assert set(re.findall(r"docs/([\w-]+\.md)", table)) == {page.name for page in PAGES[1:]}
+
+
+def test_the_paths_on_the_architecture_page_exist():
+    roots = [".", "tsim_core", "frontends/tsim_frontends", "integrations/tsim_integrations"]
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    paths = re.findall(r"`([\w/]+(?:/|\.py))`", page)
+    assert paths
+    assert not [path for path in paths if not any((ROOT / root / path).exists() for root in roots)]
