@@ -222,6 +222,11 @@ def _correlated(edges: Edges, model: Model) -> Factory:
     errors += [(probability_of(weight), (edge,)) for edge, weight in edges.chains.items()]
     if any(probability > 0.5 for probability, _ in errors):
         raise UnsuitableError("it takes no error with a probability above 0.5")
+    # The model of a non-Clifford circuit may not explain a syndrome, which still needs a matching.
+    joined = {part: 1.0 for _, parts in errors for part in parts if len(part.detectors) <= 2}
+    closed = Graph.from_weights(joined, model.detectors, model.observables).closed_regions()
+    least = min((probability for probability, _ in errors), default=0.25)
+    errors += [(least, (Symptom((node,), 0),)) for node in closed.tolist()]
     return Factory(CORRELATED, partial(libraries.correlated_matching, model_of(errors, model)))
 
 

@@ -53,6 +53,13 @@ class Graph:
         joins = sparse.coo_matrix((np.ones(len(first)), (first, second)), (self.nodes,) * 2)
         return connected_components(joins, directed=False)[1]
 
+    def closed_regions(self) -> Indices:
+        """One node of each region that has no edge to the boundary."""
+        regions = self.regions()
+        labels, firsts = np.unique(regions, return_index=True)
+        starts = self.ends[self.ends[:, 1] == BOUNDARY, 0]
+        return firsts[~np.isin(labels, regions[starts[starts != BOUNDARY]])]
+
     def nodes_that_matter(self) -> Bits:
         """Those in regions where some edge flips an observable."""
         regions = self.regions()
@@ -78,9 +85,7 @@ class Graph:
 
         A syndrome that the model can explain never uses it.
         """
-        regions = self.regions()
-        labels, firsts = np.unique(regions, return_index=True)
-        closed = firsts[~np.isin(labels, regions[self.ends[self.ends[:, 1] == BOUNDARY, 0]])]
+        closed = self.closed_regions()
         ends = np.stack([closed, np.full_like(closed, BOUNDARY)], axis=1)
         return self.with_edges(ends, np.abs(self.weights).max(initial=1.0))
 

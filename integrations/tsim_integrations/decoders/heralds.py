@@ -40,7 +40,7 @@ class Evidence:
             np.log(np.maximum(np.where(readings, one, 1 - one), _LEAST_LIKELIHOOD))
             for one in (self.if_gone, self.if_here)
         )
-        logs = np.cumsum(np.bincount(self.before, here - gone, len(self.prior)))
+        logs = np.cumsum(np.bincount(self.before, here - gone, len(self.prior)), dtype=np.float64)
         logs += np.log(np.maximum(self.prior, 1e-300))
         posterior = np.exp(logs - logs.max())
         earlier = np.concatenate([[0.0], np.cumsum(posterior / posterior.sum())])

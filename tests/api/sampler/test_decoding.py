@@ -273,3 +273,17 @@ def test_a_circuit_with_if_is_decoded(prepare, method):
     counts = sampler_of(text).count(10**5, **flags)
     rate = majority_rates(3, 0.1)[1] / 4 + majority_rates(3, 0.18)[1] * 3 / 4
     assert_counts(counts.errors, 10**5, rate)
+
+
+@pytest.mark.parametrize("name", ["pymatching", "pymatching-correlated"])
+def test_a_syndrome_that_no_single_faults_add_up_to_is_still_matched(name):
+    # D0 fires only if both faults do, so the model has no error on it.
+    circuit = tsim.Circuit("""
+        X_ERROR(0.3) 0 1
+        CCX 0 1 2
+        M 0 2
+        DETECTOR rec[-1]
+        DETECTOR rec[-2]
+        OBSERVABLE_INCLUDE(0) rec[-2]
+    """)
+    assert circuit.compile_detector_sampler(seed=1).count(1000, decoder=name).errors == 0

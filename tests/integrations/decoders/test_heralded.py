@@ -77,3 +77,18 @@ def test_without_heralds_auto_matches_as_usual_and_the_name_is_refused():
     assert errors(circuit, "auto", 10).decoder == "pymatching"
     with pytest.raises(ValueError, match="shows no herald"):
         errors(circuit, HERALDED)
+
+
+def test_a_loss_without_a_herald_is_decoded_beside_one_with():
+    circuit = tsim.Circuit("""
+        X 0 1 2
+        LOSS(0.2) 0 1
+        HERALD_LOSS 0
+        DETECTOR rec[-1]
+        M 0 1 2
+        DETECTOR rec[-3] rec[-2]
+        DETECTOR rec[-2] rec[-1]
+        OBSERVABLE_INCLUDE(0) rec[-1]
+    """)
+    counts = circuit.compile_detector_sampler(seed=1).count(1000, decoder="auto")
+    assert (counts.decoder, counts.errors) == ("pymatching-heralded", 0)
