@@ -5,6 +5,7 @@ import re
 import stim
 
 from tsim.wrappers.held_ir import CircuitBase, Source
+from tsim.wrappers.instructions import CircuitInstruction
 from tsim_core.compiler.plan import FaultOrigin
 from tsim_core.counting.estimates import Fault
 from tsim_core.ir.tags import instructions
@@ -26,8 +27,9 @@ def locate_faults(
         # Stim joins neighbouring lines of one gate, so find the one that has these qubits.
         qubits = set(map(int, re.findall(r"\d+", effect)))
         candidates = [line for line in lines[position] if _acts_on(on_line[line], qubits)]
-        arguments = ", ".join(f"{value:g}" for value in written[position].gate_args_copy())
-        name = f"{written[position].name}({arguments})"
+        channel = CircuitInstruction._from_ir(written[position])
+        arguments = ", ".join(f"{value:g}" for value in channel.gate_args_copy())
+        name = f"{channel.name}({arguments})"
         faults.append(Fault((candidates or lines[position])[0], name, effect, occurrence))
     return tuple(sorted(faults))
 

@@ -129,7 +129,7 @@ class Estimate:
             lines += ["", "smallest set of faults found to cause an error:"]
             lines += [f"  {fault}" for fault in self.example]
         elif self.example is not None:
-            lines += ["", "errors occur without any fault"]
+            lines += ["", "errors occur without any fault (a rotation or a decay is not one)"]
         return "\n".join(lines)
 
     def plot(

@@ -109,7 +109,15 @@ def _tableau_engine(component: Component, options: SamplerOptions) -> Engine:
             f"The {name} engine cannot run gates that differ from shot to shot, as those under "
             "IF, loss, leakage and Kraus channels do. Use engine='auto' or 'tableau'."
         )
-    return TableauEngine(component)
+    try:
+        return TableauEngine(component)
+    except TooLargeError as refusal:
+        if not component.is_adaptive:
+            raise
+        raise TooLargeError(
+            f"{refusal} Beside IF, loss, leakage or damping, transversal layers and Toffoli gates "
+            "are not reduced, and each damped qubit can add to the width."
+        ) from None
 
 
 def _zx_engine(component: Component, options: SamplerOptions) -> Engine:

@@ -16,9 +16,10 @@ class RecordingSampler(ShotSampler):
     """A sampler's twin. It draws the same shots, and a call of either counts for both."""
 
     def __init__(self, sampler: ShotSampler) -> None:
+        # This comes first, since a sampler with loss compiles only when it is asked.
+        self.flipped_words = [each.place.flipped for each in sampler.readouts]
         self.__dict__.update(sampler.__dict__)
         self._original, self._idle = sampler, {}
-        self.flipped_words = [each.place.flipped for each in sampler.readouts]
         self.readouts = list(map(_with_decisions, self.plan.components, sampler.readouts))
         sizes = [(readout.place.decisions + 63) // 64 for readout in self.readouts]
         ends = list(accumulate(sizes, initial=self.plan.frame_words))

@@ -159,3 +159,44 @@ def test_an_estimate_sees_the_loss_that_is_kept():
     found = circuit.compile_detector_sampler(seed=1).estimate(None, 0.01)
     assert found.rate == pytest.approx(1e-9, rel=0.05)
     assert "LOSS" in str(found.example[0])
+
+
+@pytest.mark.parametrize("method", ["shots", "bulk"])
+def test_a_new_sampler_of_masked_frames_counts_against_the_ideal(method):
+    circuit = tsim.Circuit("X 0\nLOSS(0.2) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    sampler = circuit.compile_detector_sampler(seed=1)
+    counts = sampler.count(10**4, against_ideal=True, method=method)
+    assert_counts([counts.errors], counts.shots, [0.2])
+
+
+def test_an_example_names_the_loss_as_it_was_written():
+    circuit = tsim.Circuit("X 0\nLOSS(0.2) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    (fault,) = circuit.compile_detector_sampler(seed=1).estimate(scales=[1]).example
+    assert (fault.line, fault.instruction) == (2, "LOSS(0.2)")
+
+
+def test_a_wide_layer_is_counted_if_its_loss_is_postselected_away():
+    qubits = " ".join(map(str, range(48)))
+    circuit = tsim.Circuit(f"""
+        H 0
+        CX {" ".join(f"0 {qubit}" for qubit in range(1, 48))}
+        LOSS(0.01) {qubits}
+        X_ERROR(0.1) 48
+        H {qubits}
+        T {qubits}
+        CX {" ".join(f"{qubit} 49" for qubit in range(48))}
+        T 49
+        H {qubits}
+        T {qubits}
+        HERALD_LOSS {qubits}
+        {chr(10).join(f"DETECTOR rec[-{back}]" for back in range(1, 49))}
+        MX {qubits}
+        M 48
+        OBSERVABLE_INCLUDE(0) rec[-1]
+    """)
+    sampler = circuit.compile_detector_sampler(seed=1)
+    counts = sampler.count(10**6, "all")
+    assert_counts([counts.kept], counts.shots, [0.99**48])
+    assert_counts([counts.errors], counts.kept, [0.1])
+    with pytest.raises(tsim.TooLargeError, match="Beside IF, loss"):
+        sampler.sample(1)

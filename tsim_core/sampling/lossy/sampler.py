@@ -20,6 +20,7 @@ from tsim_core.sampling.masked.sampler import MaskedShots
 from tsim_core.sampling.reference import Noiseless
 from tsim_core.sampling.sampler import ShotSampler
 from tsim_core.support.arrays import Bits, Indices
+from tsim_core.support.errors import TooLargeError
 
 Answer = TypeVar("Answer")
 
@@ -38,22 +39,36 @@ class LossySampler(ShotSampler):
         self._compiling, self._outputs = threading.RLock(), outputs
         self._is_deferred = False
         program = masked_program(self.circuit, outputs)
-        if program is None:
-            super()._compile(outputs)
+        self._refusal = self._refusal_in_general() if program is None else None
         self._noiseless = ShotSampler(
             without_noise(intact(self.circuit, trusts_heralds=True)), outputs
         )
         self.masked = None if program is None else MaskedShots(program, self._noiseless, self)
-        if self.masked:
+        if self.masked or self._refusal:
             self.plan, self._is_deferred = _DeferredPlan(self), True  # type: ignore[assignment]
         self._latest: dict[str, tuple[object, Any]] = {}
 
+    def _refusal_in_general(self) -> str | None:
+        """It waits for a call that needs the plan, since one that discards every loss does not."""
+        try:
+            super()._compile(self._outputs)
+        except TooLargeError as refusal:
+            if self._outputs is Outputs.MEASUREMENTS or not self.timelines.heralds:
+                raise
+            return (
+                f"{refusal} A count or an estimate needs only the shots without loss or leakage, "
+                "if faultless heralds catch all the others and are postselected."
+            )
+        return None
+
     def __getattr__(self, name: str) -> Any:
-        if not name.startswith("__") and "_is_deferred" in vars(self):
+        if not name.startswith("__") and vars(self).get("_is_deferred"):
             self._compile_in_general()
         return object.__getattribute__(self, name)
 
     def _compile_in_general(self) -> None:
+        if self._refusal:
+            raise TooLargeError(self._refusal)
         with self._compiling:
             if self._is_deferred:
                 super()._compile(self._outputs)
