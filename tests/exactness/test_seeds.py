@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import tsim
 from tests.exactness.sampling import compile_sampler, draw
 from tests.support.random_circuits import random_circuit
 from tests.support.stats import assert_counts, assert_rate
@@ -114,3 +115,10 @@ def test_short_calls_have_the_right_rates_in_every_position(shots):
     rates = [0.05, 0.4, 0.5, math.sin(math.pi / 8) ** 2, 0.1, 0.05]
     assert_counts(ones.ravel(), 1500, np.tile(rates, shots))
     assert_counts(ones.sum(axis=0), 1500 * shots, rates)
+
+
+def test_a_short_count_does_not_wait_for_the_search_for_an_order():
+    circuit = tsim.Circuit.generated("color_code:cultivation", distance=5)
+    sampler = circuit.with_noise("uniform:0.001").compile_detector_sampler(seed=1)
+    assert 750 < sampler.count(1000, "all").discards < 950
+    assert "engines" not in vars(sampler._shots)

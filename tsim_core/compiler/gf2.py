@@ -9,6 +9,8 @@ import numpy as np
 Value = TypeVar("Value")
 
 _RECENT = 24
+# NumPy transposes this many bits while Python moves one, after a start like that of so many rows.
+_BITS_PER_LOOP, _SET_UP = 600, 100
 
 
 def ones(vector: int) -> Iterator[int]:
@@ -87,14 +89,38 @@ def combiner(vectors: Sequence[int] | Mapping[int, int]) -> Callable[[int], int]
 
 def transpose(vectors: Sequence[int], length: int) -> list[int]:
     """`length` vectors, of which the i-th holds bit i of each given one."""
-    if sum(vector.bit_count() for vector in vectors) * 200 > len(vectors) * length > 0:
-        matrix = np.array([to_bits(vector, length) for vector in vectors])
-        return [from_bits(column) for column in np.ascontiguousarray(matrix.T)]
+    count = sum(vector.bit_count() for vector in vectors)
+    if count * _BITS_PER_LOOP > (len(vectors) + _SET_UP) * (length + _SET_UP) and length:
+        return _transpose_in_tiles(vectors, length)
     result = [0] * length
     for index, vector in enumerate(vectors):
         for position in ones(vector):
             result[position] |= 1 << index
     return result
+
+
+def _transpose_in_tiles(vectors: Sequence[int], length: int) -> list[int]:
+    """A tile of 8 by 8 bits is one word, which three swaps transpose."""
+    size, height = (length + 7) // 8, (len(vectors) + 7) // 8
+    packed = b"".join(vector.to_bytes(size, "little") for vector in vectors)
+    octets = np.frombuffer(packed.ljust(8 * height * size, b"\0"), np.uint8)
+    tiles = octets.reshape(height, 8, size).transpose(2, 0, 1).copy().view("<u8")
+    for shift, mask in (7, 0x00AA00AA00AA00AA), (14, 0x0000CCCC0000CCCC), (28, 0xF0F0F0F0):
+        swapped = (tiles ^ tiles >> shift) & mask
+        tiles ^= swapped ^ swapped << shift
+    rows = tiles.view(np.uint8).transpose(0, 2, 1).tobytes()
+    return [int.from_bytes(rows[k * height : (k + 1) * height], "little") for k in range(length)]
+
+
+def thinned(vectors: Iterable[int]) -> Iterator[int]:
+    """Vectors of the same span: each less the recent one that it is nearest to, if any is near."""
+    recent = deque([0], maxlen=_RECENT)
+    for vector in vectors:
+        if vector.bit_count() < _RECENT // 2:
+            yield vector
+            continue
+        yield min(vector, *(vector ^ other for other in recent), key=int.bit_count)
+        recent.append(vector)
 
 
 class Echelon:

@@ -16,6 +16,7 @@ from tsim_core.compiler.output_basis import separate_direct_outputs
 from tsim_core.compiler.plan import FaultOrigin, Outputs, Plan
 from tsim_core.compiler.propagation import NormalForm, propagate
 from tsim_core.compiler.stepwise import write_script
+from tsim_core.ir.limits import MAX_PAIRED_ROTATIONS
 from tsim_core.ir.lowering import lower
 from tsim_core.ir.noise_gates import describe_fault
 from tsim_core.ir.operations import GUARD, ROTATE, Operations
@@ -28,7 +29,8 @@ def compile_plan(circuit: stim.Circuit, outputs: Outputs) -> Plan:
 
 
 def plan_of_operations(circuit: stim.Circuit, operations: Operations, outputs: Outputs) -> Plan:
-    if operations.last_code >= GUARD and not suits_normal_form(operations):
+    is_too_long = operations.total(ROTATE) > MAX_PAIRED_ROTATIONS
+    if is_too_long or operations.last_code >= GUARD and not suits_normal_form(operations):
         return stepwise_plan(circuit, operations, outputs)
     return plan_in_normal_form(circuit, operations, outputs)
 

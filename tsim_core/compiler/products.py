@@ -70,7 +70,8 @@ def basis_change(
 
 def on_fewest_qubits(products: list[Phased]) -> tuple[int, list[Phased]]:
     """The same products after CX gates, which fix |0...0>, leave X on as few qubits as can be."""
-    basis = gf2.Echelon(sorted({product.x for product in products}, key=int.bit_count))
+    distinct = dict.fromkeys(product.x for product in products)
+    basis = gf2.Echelon(sorted(set(gf2.thinned(distinct)), key=int.bit_count))
     rows = basis.reduced()
     new_qubit = {pivot: 1 << index for index, pivot in enumerate(rows)}
     support = 0

@@ -16,8 +16,10 @@ from tsim_core.compiler.columns import EMPTY, FULL
 from tsim_core.compiler.plan import Columns, Outputs
 from tsim_core.compiler.signals import Conditions
 from tsim_core.ir import operations as op
+from tsim_core.ir.limits import MAX_PAIRED_ROTATIONS
 from tsim_core.support.arrays import Floats, Indices, Words
 from tsim_core.support.bits import ZERO, bit
+from tsim_core.support.errors import TooLargeError
 from tsim_core.support.jit import inline, lean_kernel
 
 
@@ -59,6 +61,11 @@ class _Trace(NamedTuple):
 def propagate(operations: op.Operations, outputs: Outputs) -> NormalForm:
     stream = operations.stream
     angles = np.array(operations.angles)[stream[stream[:, 0] == op.ROTATE, 2]]
+    if len(angles) > MAX_PAIRED_ROTATIONS:
+        raise TooLargeError(
+            f"With its REPEAT blocks unrolled the circuit has {len(angles):,} non-Clifford "
+            f"rotations. It can be sampled, but for this the limit is {MAX_PAIRED_ROTATIONS:,}."
+        )
     first_output = -(-len(angles) // 64) * 64
     detectors = operations.total(op.DETECTOR) if outputs is Outputs.DETECTORS else 0
     num_outputs = detectors + operations.observables

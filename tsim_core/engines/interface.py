@@ -18,12 +18,19 @@ class Engine(Protocol):
 
     The quantum bits are `readout @ decisions ^ offset` over GF(2). An engine may make more
     decisions than there are quantum bits, for qubits that it measures only to forget them.
+    One whose `readout` may be too large to hold also has `sparse_readout`, a list of decisions
+    for each quantum bit.
     """
 
     name: str
-    readout: Bits  # (quantum bits, decisions)
+    decisions: int
     offset: Bits  # (quantum bits,)
     seconds_per_shot: float  # a rough cost of one shot that shares no work
+
+    @property
+    def readout(self) -> Bits:
+        """(quantum bits, decisions)"""
+        ...
 
     def walk(self, keys: Words, draws: Floats) -> Floats:
         """For each shot and decision, the probability of 1 given the key and earlier decisions.

@@ -5,10 +5,11 @@ import math
 import numpy as np
 import stim
 
-from tsim_core.compiler.pipeline import compile_plan, plan_of_operations, stepwise_plan
+from tsim_core.compiler.pipeline import plan_of_operations, stepwise_plan
 from tsim_core.compiler.plan import Component, Outputs, Plan
+from tsim_core.ir.limits import MAX_PAIRED_ROTATIONS
 from tsim_core.ir.lowering import lower
-from tsim_core.ir.operations import INCLUDE_Z
+from tsim_core.ir.operations import GUARD, INCLUDE_Z, MEASURE, ROTATE, Operations
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.options import SamplerOptions
 
@@ -18,19 +19,30 @@ _QUICK_SECONDS = 1e-3
 _MOST_TRIED_QUBITS = 1000  # the estimate for a larger tableau takes long itself
 # A normal form's direct bits discard shots early, and can be counted in bulk.
 _WORTH_CHANGING = 1.5
+# A normal form of more can take gigabytes. A run step by step is linear, but has no direct bits.
+_MOST_ROTATIONS_AT_ONCE = 16_384
+_MANY_MEASUREMENTS = 4096
+_NARROW = 12
 
 
 def choose_plan(
     circuit: stim.Circuit, outputs: Outputs, options: SamplerOptions, *, sweeps: bool = False
 ) -> Plan:
-    """The normal form, unless its tableau engines are much slower than one for the whole circuit.
+    return route(circuit, lower(circuit, sweeps=sweeps), outputs, options)
 
-    That happens in long chains of conditions, where each measurement adds a qubit to the form.
+
+def route(
+    circuit: stim.Circuit, operations: Operations, outputs: Outputs, options: SamplerOptions
+) -> Plan:
+    """The normal form, unless it is very long or its tableau engines are slow.
+
+    They are in long chains of conditions, where each measurement adds a qubit to the form.
     """
-    if sweeps:
-        plan = plan_of_operations(circuit, lower(circuit, sweeps=True), outputs)
-    else:
-        plan = compile_plan(circuit, outputs)
+    if _is_long_experiment(operations, options):
+        stepwise = stepwise_plan(circuit, operations, outputs)
+        if all(map(_is_narrow, stepwise.components)):
+            return stepwise
+    plan = plan_of_operations(circuit, operations, outputs)
     on_tableau = [
         component
         for component in plan.components
@@ -38,7 +50,6 @@ def choose_plan(
     ]
     if not on_tableau:
         return plan
-    operations = lower(circuit, sweeps=sweeps)
     if max(each.qubits for each in on_tableau) > max(_MOST_TRIED_QUBITS, 2 * operations.qubits):
         seconds = math.inf
     else:
@@ -52,6 +63,28 @@ def choose_plan(
         return plan
     stepwise.unrotated[:] = plan.unrotated
     return stepwise
+
+
+def _is_long_experiment(operations: Operations, options: SamplerOptions) -> bool:
+    """Whether a normal form would take long to compile, for shots that could share little work."""
+    rotations = operations.total(ROTATE)
+    if options.engine not in ("auto", "tableau") or options.strategy:
+        if rotations > MAX_PAIRED_ROTATIONS:
+            raise TooLargeError(
+                f"With its REPEAT blocks unrolled the circuit has {rotations:,} non-Clifford "
+                f"rotations. Past {MAX_PAIRED_ROTATIONS:,}, the engine must be 'auto' or 'tableau'."
+            )
+        return False
+    if operations.last_code >= GUARD or operations.total(INCLUDE_Z):
+        return False
+    is_long = _MOST_ROTATIONS_AT_ONCE < rotations <= MAX_PAIRED_ROTATIONS
+    return is_long and operations.total(MEASURE) > _MANY_MEASUREMENTS
+
+
+def _is_narrow(component: Component) -> bool:
+    from tsim_core.engines.tableau.tracing import trace_of
+
+    return trace_of(component.script, _NARROW) is not None
 
 
 def _seconds(component: Component, plan: Plan) -> float:

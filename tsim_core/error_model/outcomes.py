@@ -39,7 +39,7 @@ def outcome_distributions(
     words = np.zeros((len(keys), component.key_words), np.uint64)
     for row, key in zip(words, keys, strict=True):
         row[:] = gf2.to_words(key, component.key_words)
-    depth = engine.readout.shape[1]
+    depth = engine.decisions
     size = max(1, _DRAWS_AT_ONCE // max(depth, 1))
     generator = np.random.default_rng(0)
     found: list[Distribution] = [defaultdict(float) for _ in keys]

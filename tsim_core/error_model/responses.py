@@ -111,7 +111,7 @@ class ComponentResponse:
     def _engine(self) -> Engine | None:
         with contextlib.suppress(TooLargeError):
             engine = choose_engine(self.component, SamplerOptions())
-            self._decisions = engine.readout.shape[1] + 1
+            self._decisions = engine.decisions + 1
             self._seconds = engine.seconds_per_shot + _SECONDS_PER_DECISION * self._decisions
             least_walks = len(self._keys) * min(self._decisions, _FEWEST_OUTCOMES)
             # Conditional gates cannot be twirled, so they are worth a longer wait.

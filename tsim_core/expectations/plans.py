@@ -110,7 +110,7 @@ def _name(parities: list[int], one: int) -> tuple[list[int], Callable[[list[int]
 
 def _engine(component: Component, options: SamplerOptions) -> Engine:
     engine = choose_engine(component, options)
-    if engine.name != "dense" or engine.readout.shape[1] <= len(component.measured):
+    if engine.name != "dense" or engine.decisions <= len(component.measured):
         return engine
     # A row's probability would be a sum over all that the engine forgets.
     try:

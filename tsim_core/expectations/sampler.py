@@ -113,7 +113,7 @@ def _step_by_step(
 
 
 def _stepwise_values(engine: TableauEngine, key_words: int, skip: int, names: Words) -> Floats:
-    decisions = engine.readout.shape[1]
+    decisions = engine.decisions
     batches = np.array_split(names, min(len(names), len(names) * decisions // _DRAWS_AT_ONCE + 1))
     return np.concatenate(
         [

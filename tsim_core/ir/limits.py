@@ -6,7 +6,8 @@ from tsim_core.ir.branches import ELSE_TAG, branch_of
 from tsim_core.support.errors import TooLargeError
 
 MAX_OPERATIONS = 50_000_000  # targets, with loops unrolled
-MAX_ROTATIONS = 200_000  # non-Clifford ones, with loops unrolled
+MAX_ROTATIONS = 10_000_000  # non-Clifford ones, with loops unrolled
+MAX_PAIRED_ROTATIONS = 200_000  # in a normal form, which can hold a bit for each pair
 MAX_NESTING = 100  # REPEAT and IF blocks; an ELSE is on the level of its IF
 
 

@@ -18,10 +18,8 @@ from tsim_core.support.rng import Stream, next_word, open_stream, poisson
 _BLOCK_BYTES = 32 * 1024  # fits the first-level cache
 _SMALLEST_BLOCK = 16
 _FEWEST_IN_STRATA = 4096  # fewer flips stay in the cache anyway
-# Each stratum's tables are read once a block, so there a block fills the second-level cache.
-_STRATA_BLOCK_BYTES = 256 * 1024
-_STRATA_BLOCK = 256
-_LARGEST_BLOCK_BYTES = 1 << 23
+# Each stratum's tables are read once a block, so there a block is as large as it can be.
+_STRATA_BLOCK_BYTES = 1 << 23
 _QUEUE = 128
 _LARGEST_COIN_TABLE = 1 << 18  # words
 
@@ -58,10 +56,7 @@ def fault_tables(plan: Plan) -> FaultTables:
     per_group = 8 if 32 * coins * words <= _LARGEST_COIN_TABLE else 4
     groups = -(-coins // per_group)
     short = _in_strata(plan)
-    fitting = _BLOCK_BYTES // (8 * words)
-    if short.any():
-        fitting = max(_STRATA_BLOCK_BYTES // (8 * words), _STRATA_BLOCK)
-        fitting = min(fitting, _LARGEST_BLOCK_BYTES // (8 * words))
+    fitting = (_STRATA_BLOCK_BYTES if short.any() else _BLOCK_BYTES) // (8 * words)
     long = column_table(noise.columns, noise.flip_columns[~short], words)
     return FaultTables(
         block=min(1 << max(fitting, _SMALLEST_BLOCK).bit_length() - 1, 1 << SPARE_BITS - 1),

@@ -1,6 +1,7 @@
 """The output flips that an engine's decisions stand for."""
 
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -8,7 +9,16 @@ from tsim_core.compiler import columns, gf2
 from tsim_core.compiler.plan import Columns, Component
 from tsim_core.engines.interface import Engine
 from tsim_core.sampling.memo import Place
-from tsim_core.support.arrays import Words
+from tsim_core.support.arrays import Indices, Words
+
+
+def readout_pairs(engine: Engine) -> tuple[Indices, Indices]:
+    """The quantum bit and the decision of each 1 in the engine's readout."""
+    rows = getattr(engine, "sparse_readout", None)
+    if rows is None:
+        return np.divmod(np.flatnonzero(engine.readout), max(1, engine.decisions))
+    bits = np.repeat(np.arange(len(rows)), list(map(len, rows)))
+    return bits, np.fromiter(chain.from_iterable(rows), np.int64)
 
 
 class Readout:
@@ -16,9 +26,9 @@ class Readout:
         of_bits = columns.from_ints(component.flips)
         flipped, words = np.unique(of_bits.words, return_inverse=True)
         of_bits = of_bits._replace(words=words)
-        decisions = engine.readout.shape[1]
+        decisions = engine.decisions
         self.place = Place(component.key_word, flipped, decisions)
-        bits, makers = np.divmod(np.flatnonzero(engine.readout), max(1, decisions))
+        bits, makers = readout_pairs(engine)
         bits = np.append(bits[np.argsort(makers, kind="stable")], np.flatnonzero(engine.offset))
         starts = np.cumsum([0, *np.bincount(makers, minlength=decisions), engine.offset.sum()])
         selections = columns.units(bits)._replace(starts=starts)

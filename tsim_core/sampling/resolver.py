@@ -41,7 +41,7 @@ class _Walk(NamedTuple):
 
 
 def is_slow(engine: Engine) -> bool:
-    least = max(_SLOW_SECONDS, _SLOW_SECONDS_PER_DECISION * engine.readout.shape[1])
+    least = max(_SLOW_SECONDS, _SLOW_SECONDS_PER_DECISION * engine.decisions)
     return engine.seconds_per_shot > least
 
 
@@ -127,12 +127,16 @@ class Resolver:
         most = min(64 * max(1, self._draws_per_walk // max(1, decisions) // 64), len(shots))
         key_room = np.empty((most, self._key_words), np.uint64)
         draw_room = np.empty((most, decisions))
-        flips = np.empty((most, len(place.flipped)), dtype=np.uint64)
+        flip_room = np.empty((most, len(place.flipped)), dtype=np.uint64)
         for start in range(0, len(shots), max(1, most)):
             if stopping.is_set():
                 return
             some = shots[start : start + most]
-            keys, draws, flips = key_room[: len(some)], draw_room[: len(some)], flips[: len(some)]
+            keys, draws, flips = (
+                key_room[: len(some)],
+                draw_room[: len(some)],
+                flip_room[: len(some)],
+            )
             _gather(frames, some, place, *call, keys, draws)
             chances = np.ascontiguousarray(self._engine.walk(keys, draws))
             _add_up_flips(draws, chances, self._readout.flips, flips)

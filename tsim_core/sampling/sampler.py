@@ -23,6 +23,7 @@ from tsim_core.sampling.reference import Noiseless, reference_row
 from tsim_core.sampling.resolver import Resolver, is_slow
 from tsim_core.sampling.rows import write_rows
 from tsim_core.support import simd
+from tsim_core.support.array_pool import ArrayPool
 from tsim_core.support.arrays import Bits, Words
 from tsim_core.support.memory import free_bytes, require_memory
 from tsim_core.support.options import SamplerOptions, usable_cores, whole_number
@@ -36,6 +37,7 @@ Total = TypeVar("Total")
 
 _BATCH_BYTES = 1 << 20  # stays in the second-level cache
 _LARGEST_BATCH_BYTES = 1 << 26
+_LONG_RECORD = 2048  # measurements; up to here a whole frame is quick to XOR
 _LONG_SECONDS = 1.0  # of a slow engine's work
 
 
@@ -87,6 +89,10 @@ class ShotSampler:
             from tsim_core.sampling.lossy.sampler import LossySampler
 
             return super().__new__(LossySampler)
+        if is_free and outputs is Outputs.MEASUREMENTS and circuit.num_measurements > _LONG_RECORD:
+            from tsim_core.sampling.long_records import LongRecordSampler
+
+            return super().__new__(LongRecordSampler)
         return super().__new__(cls)
 
     def __init__(
@@ -138,15 +144,13 @@ class ShotSampler:
         twin._next_seed = self._next_seed  # type: ignore[method-assign]
         return twin
 
-    def _is_starting(self, shots: int) -> bool:
-        """It depends on the calls alone, so that a seed gives the same bits."""
-        self._shots_asked += shots
+    def serving(self, shots: int) -> "ShotSampler":
+        """Who would draw these shots. It depends on the calls alone, so a seed keeps its bits."""
         if type(self) is not ShotSampler or all(first.is_final for first in self._first):
-            return False
-        if self._shots_asked < min(first.repaid_at for first in self._first):
-            return True
-        vars(self).pop("_starter", None)
-        return False
+            return self
+        if self._shots_asked + shots < min(first.repaid_at for first in self._first):
+            return self._starter
+        return self
 
     def __getstate__(self) -> tuple[Any, ...]:
         text = exact_text(self.circuit)
@@ -220,7 +224,8 @@ class ShotSampler:
         sizes = [(stop - start + 7) // 8 if bit_packed else stop - start for start, stop in spans]
         advice = "Sample in several calls, write to a file, or use count."
         require_memory(shots * sum(sizes), f"The rows of {shots:,} shots", advice)
-        arrays = [np.empty((shots, size), np.uint8 if bit_packed else np.bool_) for size in sizes]
+        kind = np.uint8 if bit_packed else np.bool_
+        arrays = [self._row_pool.empty((shots, size), kind) for size in sizes]
 
         def write(frames: Words, first: int) -> int:
             for (start, stop), array in zip(spans, arrays, strict=True):
@@ -229,6 +234,10 @@ class ShotSampler:
 
         self.sum_batches(shots if any(sizes) else 0, offset, write, batch_size=batch_size)
         return arrays
+
+    @cached_property
+    def _row_pool(self) -> ArrayPool:
+        return ArrayPool()
 
     def sum_batches(
         self,
@@ -246,10 +255,12 @@ class ShotSampler:
         front, with their order kept, and return their number. A frame with a 1 among the
         outputs `discarding` may be left with wrong outputs, of which one of those is still 1.
         """
-        if self._is_starting(shots):
-            return self._starter.sum_batches(
+        serving, self._shots_asked = self.serving(shots), self._shots_asked + shots
+        if serving is not self:
+            return serving.sum_batches(
                 shots, offset, use, sift=sift, discarding=discarding, batch_size=batch_size
             )
+        vars(self).pop("_starter", None)
         if discarding is not None:
             discarding = discarding & ~self._shared_outputs if discarding.any() else None
         # Sifting moves shots within their batch, so there its size must not depend on the threads.

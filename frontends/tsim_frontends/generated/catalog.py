@@ -79,9 +79,18 @@ def generate(code_task: str, **given: Any) -> stim.Circuit:
     if "stim_noise" in parameters:  # built on one of Stim's circuits, which places the noise
         _check_size(code_task, options)
         return build(**options)
-    gate, measurement, reset = (options.pop(name, 0.0) for name in _GATE_NOISE)
+    rates = {name: options.pop(name) for name in _GATE_NOISE if name in options}
+    bare = build(**options)
+    for name, rate in rates.items():
+        if _with_gate_noise(bare, {name: rate}) == _with_gate_noise(bare, {}):
+            raise ValueError(f"{code_task} has no noisy operation that {name} would act on.")
+    return _with_gate_noise(bare, rates)
+
+
+def _with_gate_noise(circuit: stim.Circuit, rates: dict[str, float]) -> stim.Circuit:
+    gate, measurement, reset = (rates.get(name, 0.0) for name in _GATE_NOISE)
     model = NoiseModel(one_qubit=gate, two_qubit=gate, measurement=measurement, reset=reset)
-    return with_noise(build(**options), model)
+    return with_noise(circuit, model)
 
 
 def checked_options(given: dict[str, Any]) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def test_stims_circuits_are_stims_in_python_and_byte_for_byte_on_the_command_lin
 @pytest.mark.parametrize("code_task", [*RECIPES, "repetition_code:memory"])
 def test_the_command_writes_what_python_builds_with_every_digit(code_task, capfd):
     options = REQUIRED.get(code_task, {} if code_task in RECIPES else {"distance": 3, "rounds": 3})
-    options = {**options, "after_reset_flip_probability": 0.0012345678901}
+    options = {**options, "after_clifford_depolarization": 0.0012345678901}
     _, text, _ = gen(capfd, *flags_of(code_task, **options, noise="si1000:0.001"))
     expected = tsim.Circuit.generated(code_task, **options).with_noise("si1000:0.001")
     assert tsim.Circuit(text) == expected
@@ -70,13 +70,17 @@ def test_the_examples_are_the_generators_output(name, capfd):
 @pytest.mark.parametrize(
     ("option", "channel"),
     [
-        ("after_clifford_depolarization", r"DEPOLARIZE2\(0.125\)"),
+        ("after_clifford_depolarization", r"DEPOLARIZE[12]\(0.125\)"),
         ("before_measure_flip_probability", r"(M[XY]?|[XZ]_ERROR)\(0.125\)"),
         ("after_reset_flip_probability", r"[XZ]_ERROR\(0.125\)"),
     ],
 )
 def test_stims_noise_options_reach_our_circuits(code_task, option, channel):
     options = REQUIRED.get(code_task, {})
+    if "transversal" in code_task and "flip" in option:  # their encoding and check are ideal
+        with pytest.raises(ValueError, match=f"no noisy operation that {option}"):
+            tsim.Circuit.generated(code_task, **options, **{option: 0.125})
+        return
     circuit = tsim.Circuit.generated(code_task, **options, **{option: 0.125})
     assert re.search(channel, str(circuit))
     assert circuit.without_noise() == tsim.Circuit.generated(code_task, **options)

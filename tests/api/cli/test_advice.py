@@ -37,10 +37,11 @@ def test_every_option_that_a_message_advises_is_a_flag():
 
 @pytest.mark.parametrize("engine", ["auto", "zx"])
 def test_the_dense_engine_is_advised_unless_it_has_refused(engine, monkeypatch):
-    def refuse(_):
+    def refuse(*_, **__):
         raise TooLargeError("It is too wide.")
 
     monkeypatch.setattr(choice, "DenseEngine", refuse)
+    monkeypatch.setattr(choice, "written_schedule", lambda *_: None)
     monkeypatch.setattr(choice, "reduced_engines", lambda *_: [])
     text = "RX 0 1 2\n" + "T 0 1 2\nCX 0 1 1 2\nH 0 1 2\n" * 4 + "M 0 1 2"
     message = run_tsim("sample", "--engine", engine, "--max_terms", 1, stdin=text).err

@@ -84,3 +84,28 @@ def test_a_condition_leaves_the_other_detectors_direct():
 def test_other_engines_refuse_a_condition_by_name(options):
     with pytest.raises(ValueError, match="cannot run.* IF"):
         tsim.Circuit(f"RX 0\n{gadget(1)}MY 0").compile_sampler(**options)
+
+
+def test_a_long_experiment_runs_step_by_step(monkeypatch):
+    monkeypatch.setattr("tsim_core.engines.routes._MOST_ROTATIONS_AT_ONCE", 50)
+    monkeypatch.setattr("tsim_core.engines.routes._MANY_MEASUREMENTS", 50)
+    circuit = tsim.Circuit(
+        "X 0\nM 0\nREPEAT 60 {\nR_X(0.02) 0\nM 0\nDETECTOR rec[-1] rec[-2]\n}\n"
+        "OBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    sampler = circuit.compile_detector_sampler(seed=1)
+    assert [engine.name for engine in sampler._shots.engines] == ["tableau"]
+    detectors, flips = sampler.sample(100_000, separate_observables=True)
+    step = math.sin(0.01 * math.pi) ** 2
+    assert detectors.mean() == pytest.approx(step, rel=0.06)
+    assert flips.mean() == pytest.approx((1 - (1 - 2 * step) ** 60) / 2, rel=0.06)
+
+
+def test_past_the_limit_of_the_normal_form_a_circuit_is_still_sampled(monkeypatch):
+    for module in ("compiler.pipeline", "compiler.propagation", "engines.routes"):
+        monkeypatch.setattr(f"tsim_core.{module}.MAX_PAIRED_ROTATIONS", 100)
+    circuit = tsim.Circuit("REPEAT 101 {\nR_X(0.003) 0\n}\nM 0")
+    rate = circuit.compile_sampler(seed=1).sample(100_000).mean()
+    assert rate == pytest.approx(math.sin(0.303 * math.pi / 2) ** 2, rel=0.03)
+    with pytest.raises(tsim.TooLargeError, match="Past 100, the engine must be"):
+        circuit.compile_sampler(engine="dense")

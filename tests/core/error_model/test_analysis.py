@@ -247,7 +247,7 @@ def test_every_corpus_file_has_a_model(corpus):
         )
         assert model.num_detectors == circuit.num_detectors, path
         assert model.num_observables == circuit.num_observables, path
-        if circuit.num_detectors:
+        if circuit.num_detectors and "direct_x" not in path.name:  # those have no noise
             assert pymatching.Matching(model).num_edges > 0, path
 
 

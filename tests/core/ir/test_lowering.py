@@ -60,7 +60,7 @@ def test_what_has_no_meaning_is_refused(text, message):
     [
         ("REPEAT 1000000 {\nREPEAT 1000000 {\nH 0\n}\n}", "1,000,000,000,000 operations"),
         ("REPEAT 20000000 {\nMPP X0*X1*X2\n}", "60,000,000 operations"),
-        ("REPEAT 300000 {\nS[T] 0\n}", "300,000 non-Clifford rotations"),
+        ("REPEAT 30000000 {\nS[T] 0\n}", "30,000,000 non-Clifford rotations"),
         ("REPEAT 1 {\n" * 101 + "H 0\n" + "}\n" * 101, "nested more"),
         ("OBSERVABLE_INCLUDE(1e30)", r"index 1e\+30"),
     ],

@@ -70,7 +70,7 @@ def test_the_estimator_finds_errors_from_three_faults_up():
 
 
 def test_search_and_estimator_agree_that_without_the_flags_two_faults_suffice():
-    unflagged = tsim.Circuit(re.sub(r"DETECTOR\(1\) rec\[-[123]\]", "", str(cultivated())))
+    unflagged = tsim.Circuit(re.sub(r"DETECTOR\(1, .*?\) rec\[-[123]\]", "", str(cultivated())))
     search = FaultSearch(unflagged.stim_circuit, FACES_BY_SIZE)
     assert search.can_fail(2) and not search.can_fail(1)
     assert fewest_faults_estimated(unflagged) == 2

@@ -88,7 +88,7 @@ class Paths:
             names = self._table.names[paths]
             packed = np.ascontiguousarray(names[:, self._key_words :]).view(np.uint8)
             made = np.unpackbits(packed, axis=1, count=length, bitorder="little")
-            draws = np.full((len(names), self._engine.readout.shape[1]), LIKELIER)
+            draws = np.full((len(names), self._engine.decisions), LIKELIER)
             forced = np.array([FORCE_ZERO, FORCE_ONE])[made]
             np.copyto(draws[:, :length], forced, where=np.arange(length) < depths[part, None])
             keys = np.ascontiguousarray(names[:, : self._key_words])

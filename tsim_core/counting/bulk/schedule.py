@@ -89,12 +89,13 @@ def tries_bulk(sampler: "ShotSampler", shots: int, method: str) -> bool:
     if never_shares_paths(sampler):
         return False
     faults = len(sampler.plan.noise.columns.starts)
-    return shots > (_SET_UP + _SET_UP_PER_FAULT * faults) / sum(seconds_per_drawn_shot(sampler))
+    seconds = shots * sum(seconds_per_drawn_shot(sampler.serving(shots)))
+    return seconds > _SET_UP + _SET_UP_PER_FAULT * faults
 
 
 def drawn_parts(sampler: "ShotSampler", shots: int, most: int = EXACT_SHOTS) -> Iterator[int]:
     """Sizes in which to draw every shot. They grow, since the memo may make them cheap."""
-    classical, quantum = seconds_per_drawn_shot(sampler)
+    classical, quantum = seconds_per_drawn_shot(sampler.serving(shots))
     smallest = max(_FIRST_PART, _SHORTEST_PART / (classical + quantum))
     largest = min(most, max(_FIRST_PART, _SHORTEST_PART / classical))
     done = 0

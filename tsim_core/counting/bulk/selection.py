@@ -66,7 +66,7 @@ def select(
         if (rest := repairs.add(coin)) is not None:
             free_coins.add(rest)
     bound_coins = len(repairs.rows)
-    firsts = np.cumsum([outputs] + [engine.readout.shape[1] for engine in engines]).tolist()
+    firsts = np.cumsum([outputs] + [engine.decisions for engine in engines]).tolist()
     free: dict[int, int] = {}
     constant = gf2.from_bits(offset) ^ gf2.from_words(plan.constant)
     for index in reversed(range(len(engines))):

@@ -62,7 +62,7 @@ class Leans:
         for index, turned in move:
             engine, middle = self._engines[index], word + self._plan.components[index].key_words
             end = middle + (len(turned) + 63) // 64
-            step = _DRAWS_AT_ONCE // engine.readout.shape[1] + 1
+            step = _DRAWS_AT_ONCE // engine.decisions + 1
             for start in range(0, len(names), step):
                 some = slice(start, start + step)
                 decisions = paths.unpacked(names[some, middle:end], len(turned))
@@ -74,7 +74,7 @@ class Leans:
 def _log_odds(engine: Engine, keys: Words, decisions: Bits, turned: Bits) -> Floats:
     """ln(p / q) for each path and its partner."""
     both = np.concatenate([decisions, decisions ^ turned])
-    draws = np.full((len(both), engine.readout.shape[1]), LIKELIER)
+    draws = np.full((len(both), engine.decisions), LIKELIER)
     draws[:, : len(turned)] = paths.forcing(both)
     ones = engine.walk(np.concatenate([keys, keys]), draws)[:, : len(turned)]
     factors = np.where(both, ones, 1 - ones)[:, np.argmax(turned) :].clip(0, 1)
@@ -127,7 +127,7 @@ def _noiseless_directions(
     plan: Plan, engines: Sequence[Engine], index: int, length: int
 ) -> list[int]:
     """A basis of the differences between some noiseless paths, the latest first."""
-    engine, decisions = engines[index], engines[index].readout.shape[1]
+    engine, decisions = engines[index], engines[index].decisions
     affordable = min(int(_TRIAL_SECONDS / engine.seconds_per_shot), _DRAWS_AT_ONCE // decisions)
     draws = paths.even_handed_draws(min(length, affordable) + _SPARE_TRIALS, decisions)
     found = (draws < paths.noiseless_chances(plan.components[index], engine, draws))[:, :length]

@@ -114,7 +114,7 @@ def _decision_bits(rows: Words, place: Decisions) -> Bits:
 
 
 def _walk(engine: Engine, place: Decisions, rows: Words, own: Floats) -> Floats:
-    draws = np.full((len(own), engine.readout.shape[1]), LIKELIER)
+    draws = np.full((len(own), engine.decisions), LIKELIER)
     draws[:, : own.shape[1]] = own
     keys = np.ascontiguousarray(rows[:, place.key_word : place.decision_word])
     return engine.walk(keys, draws)[:, : own.shape[1]]

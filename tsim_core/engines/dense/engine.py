@@ -58,6 +58,7 @@ class DenseEngine:
         self._trees: Trees | None = None
         self.width = width
         self.readout = np.array([gf2.to_bits(row, found.decisions) for row in found.readout])
+        self.decisions = found.decisions
         self.offset: Bits = np.array(found.offset)
         self.seconds_per_shot = SECONDS_PER_WORK * found.work + _SECONDS_PER_STEP * (
             1 + len(found.steps)

@@ -8,6 +8,7 @@ never changed by a Clifford: the Paulis to come are rewritten instead.
 
 from dataclasses import dataclass
 from enum import Enum
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 from tsim_core.compiler import gf2
@@ -129,6 +130,10 @@ class _Frame:
                 self.holds_z[self.dormant[first]] ^= self.holds_z[qubit]
             if first >= 0:
                 self.dormant[first] = qubit
+        # Each dormant qubit is either due for a look, or filed under the next item with Z on it.
+        self.due = set(self.dormant.values())
+        self.filed: list[tuple[int, int]] = []
+        self.woken_by = {qubit: item for item, qubit in self.dormant.items()}
 
     def turn(self, item: int) -> None:
         qubit = self.dormant.pop(item, -1)
@@ -206,6 +211,7 @@ class _Frame:
             self.holds_x[qubit] ^= items
         for qubit in gf2.ones(pauli.z):
             self.holds_z[qubit] ^= items
+            self.due.add(qubit)
 
     def _pauli(self, item: int, qubits: list[int]) -> Phased:
         mask = 1 << item
@@ -216,8 +222,16 @@ class _Frame:
         )
 
     def _dormant_z(self, item: int) -> int:
-        mask, holds_z = 1 << item, self.holds_z
-        return sum(1 << qubit for qubit in self.dormant.values() if holds_z[qubit] & mask)
+        """Items must come in order."""
+        while self.filed and self.filed[0][0] <= item:
+            self.due.add(heappop(self.filed)[1])
+        found = 0
+        for qubit in self.due:
+            if self.woken_by.get(qubit) in self.dormant and (rest := self.holds_z[qubit] >> item):
+                found |= (rest & 1) << qubit
+                heappush(self.filed, (item + gf2.lowest(rest), qubit))
+        self.due.clear()
+        return found
 
     def _record(self, step: Step) -> None:
         self.steps.append(step)

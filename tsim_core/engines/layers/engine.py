@@ -38,6 +38,7 @@ class LayersEngine:
         words = (reduced.original.qubits + 63) // 64
         self._words = next((size for size in _FIXED_WORDS if words <= size), words)
         self._program, self._items, self._opening, self.readout = assemble(reduced, self._words)
+        self.decisions = self.readout.shape[1]
         self.offset: Bits = np.zeros(len(self.readout), dtype=np.bool_)
         self._trial = Batch.without_faults(reduced.original.key_words, len(self.readout))
 

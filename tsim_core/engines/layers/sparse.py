@@ -42,6 +42,7 @@ class SparseEngine:
             signs=sign_table([part.key_mask for part in parts], component.key_bits),
         )
         self.readout = np.array([gf2.to_bits(pauli.z, found.qubits) for pauli in found.measured])
+        self.decisions = self.readout.shape[1]
         self.offset: Bits = np.array([pauli.negative for pauli in found.measured])
 
         trial = Batch.without_faults(component.key_words, found.qubits)

@@ -26,11 +26,16 @@ class TableauEngine:
         self._key_words = component.key_words
         self._runner = _quickest_runner(found)
         self.width, self.seconds_per_shot = self._runner.width, self._runner.seconds_per_shot
-        require_memory(len(found.readout) * found.decisions, "The table of the circuit's results")
-        self.readout = np.zeros((len(found.readout), found.decisions), dtype=np.bool_)
-        for bit, decisions in enumerate(found.readout):
-            self.readout[bit, decisions] = True
+        self.decisions, self.sparse_readout = found.decisions, found.readout
         self.offset: Bits = np.zeros(len(found.readout), dtype=np.bool_)
+
+    @cached_property
+    def readout(self) -> Bits:
+        require_memory(len(self.offset) * self.decisions, "The table of the circuit's results")
+        table = np.zeros((len(self.offset), self.decisions), dtype=np.bool_)
+        for bit, decisions in enumerate(self.sparse_readout):
+            table[bit, decisions] = True
+        return table
 
     def describe(self) -> dict[str, int | str]:
         return {

@@ -45,6 +45,7 @@ class ZxEngine:
                 f"{MAX_ROTATIONS:,} rotations in a component.{TRY_DENSE}"
             )
         component, self._decisions_of_bits, self.readout = earliest_first(component)
+        self.decisions = self.readout.shape[1]
         self.offset = np.zeros(bits, np.bool_)
         self._component, self._strategy, self._max_terms = component, strategy, max_terms
         self._layout = Layout.of(component)

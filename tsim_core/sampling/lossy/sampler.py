@@ -1,7 +1,6 @@
 """The sampler of a circuit with loss or leakage."""
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -13,6 +12,7 @@ from tsim_core.compiler.plan import Outputs
 from tsim_core.ir.intact import intact, with_alarm
 from tsim_core.ir.noiseless import without_noise
 from tsim_core.ir.timelines import Timelines
+from tsim_core.sampling.deferring import DeferringSampler
 from tsim_core.sampling.lossy.departures import DepartedShots, DepartureFaults, departure_faults
 from tsim_core.sampling.lossy.fates import Hazards, hazards
 from tsim_core.sampling.masked.program import masked_program
@@ -27,7 +27,7 @@ Answer = TypeVar("Answer")
 _MOST_HAZARD = 3.0  # past it, fewer than one shot in twenty is intact
 
 
-class LossySampler(ShotSampler):
+class LossySampler(DeferringSampler):
     """Its plan and engines are the general ones, which are right for every shot.
 
     Rows take a quicker way. Where masked frames are exact they give all rows, and the general
@@ -36,8 +36,7 @@ class LossySampler(ShotSampler):
     """
 
     def _compile(self, outputs: Outputs) -> None:
-        self._compiling, self._outputs = threading.RLock(), outputs
-        self._is_deferred = False
+        self._outputs = outputs
         program = masked_program(self.circuit, outputs)
         self._refusal = self._refusal_in_general() if program is None else None
         self._noiseless = ShotSampler(
@@ -45,7 +44,7 @@ class LossySampler(ShotSampler):
         )
         self.masked = None if program is None else MaskedShots(program, self._noiseless, self)
         if self.masked or self._refusal:
-            self.plan, self._is_deferred = _DeferredPlan(self), True  # type: ignore[assignment]
+            self._defer(outputs, self._noiseless.plan)
         self._latest: dict[str, tuple[object, Any]] = {}
 
     def _refusal_in_general(self) -> str | None:
@@ -61,18 +60,10 @@ class LossySampler(ShotSampler):
             )
         return None
 
-    def __getattr__(self, name: str) -> Any:
-        if not name.startswith("__") and vars(self).get("_is_deferred"):
-            self._compile_in_general()
-        return object.__getattribute__(self, name)
-
     def _compile_in_general(self) -> None:
         if self._refusal:
             raise TooLargeError(self._refusal)
-        with self._compiling:
-            if self._is_deferred:
-                super()._compile(self._outputs)
-                self._is_deferred = False
+        super()._compile_in_general()
 
     @cached_property
     def noiseless(self) -> Noiseless:
@@ -163,16 +154,3 @@ def _marked(rng: np.random.Generator, shots: int, hazard: float) -> Indices:
         places.append(places[-1][-1] + np.cumsum(np.floor(gaps / max(hazard, 1e-300)) + 1))
     joined = np.concatenate(places)[1:]
     return joined[joined < shots].astype(np.int64)
-
-
-class _DeferredPlan:
-    """The sizes of a plan. Asked for anything else, it compiles the plan."""
-
-    def __init__(self, sampler: LossySampler) -> None:
-        like, self._sampler = sampler._noiseless.plan, sampler
-        self.outputs, self.num_outputs = like.outputs, like.num_outputs
-        self.num_detectors, self.output_words = like.num_detectors, like.output_words
-
-    def __getattr__(self, name: str) -> Any:
-        self._sampler._compile_in_general()
-        return getattr(self._sampler.plan, name)

@@ -56,6 +56,6 @@ class Chances:
             return None
         if engine.seconds_per_shot > _MOST_ENGINE_SECONDS:
             return None
-        draws = np.zeros((1, engine.readout.shape[1]))
+        draws = np.zeros((1, engine.decisions))
         chance = Fraction(float(engine.walk(np.zeros((1, 0), np.uint64), draws).sum()))
         return 1 - chance if engine.offset[0] else chance

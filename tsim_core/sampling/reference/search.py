@@ -6,6 +6,7 @@ from tsim_core.compiler import gf2
 from tsim_core.compiler.plan import Component
 from tsim_core.engines.interface import Engine
 from tsim_core.sampling.paths import even_handed_draws, forcing, noiseless_chances
+from tsim_core.sampling.readout import readout_pairs
 from tsim_core.support.arrays import Bits, Floats, Indices
 
 # The noiseless outcomes of a component are listed in full up to about this much work.
@@ -18,7 +19,7 @@ _LIKELIER = 0.5  # the draw that takes the likelier side
 
 def likeliest_flips(component: Component, engine: Engine) -> int:
     """The outputs that flip on the path that takes the likelier side of every decision."""
-    draws = np.full((1, engine.readout.shape[1]), _LIKELIER)
+    draws = np.full((1, engine.decisions), _LIKELIER)
     return _flips(component, engine, draws < noiseless_chances(component, engine, draws))[0]
 
 
@@ -30,7 +31,7 @@ def never_varying(component: Component, engine: Engine, outputs: int) -> tuple[i
     memory allows, and then follows random paths that take either side of every branch equally
     often.
     """
-    decisions = engine.readout.shape[1]
+    decisions = engine.decisions
     budget = int(np.clip(_MOST_SECONDS / engine.seconds_per_shot, _FEWEST_PATHS, _MOST_PATHS))
     draws: Floats = np.full((1, decisions), _LIKELIER)
     forced: Indices = np.zeros(1, dtype=np.int64)
@@ -58,8 +59,6 @@ def never_varying(component: Component, engine: Engine, outputs: int) -> tuple[i
 
 
 def _flips(component: Component, engine: Engine, paths: Bits) -> list[int]:
-    by_decision, flips_of = engine.readout.T, gf2.combiner(component.flips)
-    return [
-        flips_of(gf2.from_bits(np.logical_xor.reduce(by_decision[path]) ^ engine.offset))
-        for path in paths
-    ]
+    (bits, makers), flips_of = readout_pairs(engine), gf2.combiner(component.flips)
+    sums = (np.bincount(bits[path[makers]], minlength=len(engine.offset)) for path in paths)
+    return [flips_of(gf2.from_bits((total & 1) ^ engine.offset)) for total in sums]
