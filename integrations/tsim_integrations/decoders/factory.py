@@ -45,6 +45,8 @@ _GENERAL = {
     "relay-bp": ("relay_bp", libraries.relay_bp),
 }
 
+_WEIGHT_AT_LOW_NOISE = 10.0  # what an edge gains if the noise falls 20,000-fold
+
 
 @dataclass(frozen=True)
 class Factory:
@@ -196,13 +198,23 @@ def _choose(model: Model, max_gap: float | None) -> Factory:
 def _best_edges(model: Model) -> tuple[Edges, str | None]:
     tried = []
     for edges in ways_to_match(model):
-        doubt = doubt_about_edges(edges.foreign_share) or doubt_about_single_errors(
-            _plain(edges, model, None).build(), model
-        )
+        doubt = doubt_about_edges(edges.foreign_share) or _doubt_at_any_noise(edges, model)
         if not doubt:
             return edges, None
         tried.append((edges, doubt))
     return tried[0]
+
+
+def _doubt_at_any_noise(edges: Edges, model: Model) -> str | None:
+    """At high noise two errors can outweigh one, which says nothing against matching."""
+    doubt = None
+    for extra in (0.0, _WEIGHT_AT_LOW_NOISE):
+        weights = {edge: weight + extra for edge, weight in edges.weights.items()}
+        graph = Graph.from_weights(weights, model.detectors, model.observables)
+        if not (found := doubt_about_single_errors(MatchingDecoder(graph, [], 0.0), model)):
+            return None
+        doubt = doubt or found
+    return doubt
 
 
 def _plain(edges: Edges, model: Model, max_gap: float | None) -> Factory:

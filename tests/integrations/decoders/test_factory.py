@@ -139,3 +139,13 @@ def test_end_to_end_cultivation_has_its_authors_rates(corpus):
     uncut, *_, cut = sampler.count(40_000, mask, decoder="auto", min_gap=20).by_gap
     assert (uncut.discard_rate, cut.discard_rate) == pytest.approx((0.461, 0.471), abs=0.008)
     assert uncut.low < 3.07e-3 < uncut.high and cut.low < 4.02e-4 < cut.high
+
+
+@pytest.mark.parametrize("p", [0.001, 0.01, 0.05])
+def test_matching_suits_a_surface_code_and_no_colour_code_at_any_noise(p):
+    def chosen(task):
+        circuit = tsim.Circuit.generated(task, distance=3, rounds=3).with_noise(f"uniform:{p}")
+        return circuit.compile_detector_sampler().count(1, decoder="auto").decoder
+
+    assert chosen("surface_code:rotated_memory_x") == "pymatching"
+    assert chosen("color_code:memory_xyz") != "pymatching"
