@@ -9,7 +9,6 @@ work adds to the peak of a process that has loaded Tsim, and is counted as at le
 
 import argparse
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -30,7 +29,9 @@ SHOTS_PER_CALL = 16_384
 
 
 def coherent_memory(rounds: int) -> str:
-    return re.sub(r"DEPOLARIZE\d\(.*?\)", "R_Z(0.02)", surface_code(3, rounds))
+    task = "surface_code:coherent_memory_x"
+    circuit = tsim.Circuit.generated(task, distance=3, rounds=rounds, angle=0.02)
+    return str(circuit.with_noise("uniform:0.001"))
 
 
 def gadget_chain(gadgets: int) -> str:
@@ -102,6 +103,18 @@ def tenfold(
     return figures
 
 
+def tenfold_call(
+    unit: str, run: Callable[..., Result], build: Callable[[int], str], size: int, **job: object
+) -> Result:
+    """The same for one call of a fixed number of shots."""
+    runs = {str(n): _checked(isolated(run, text=build(n), **job)) for n in (size, 10 * size)}
+    costs = [[each["seconds"], max(1.0, each["added_bytes"] / 1e6)] for each in runs.values()]
+    rows = [[n, *cost] for n, cost in zip(runs, costs, strict=True)]
+    rows.append(["Ratio (aim: 13)", *(b / a for a, b in zip(*costs, strict=True))])
+    print_table([unit, "Seconds", "MB"], rows)
+    return runs
+
+
 def resident_memory(text: str, seconds: float) -> Result:
     """The memory held, and the shots drawn, after each tenth of one long run."""
     draw = own_runs.row_drawer(own_runs.compile_sampler(text), detectors=True)
@@ -149,7 +162,28 @@ def parts(args: argparse.Namespace) -> dict[str, Callable[[], Result]]:
     return {
         "large compile": large_compile,
         "surface rounds": partial(scaling, "Rounds, d=7", partial(surface_code, 7), 70),
-        "coherent rounds": partial(scaling, "Rounds, coherent d=3", coherent_memory, 10),
+        "detector rows": lambda: tenfold_call(
+            "Rounds, d=9, 50,000 detector rows",
+            own_runs.repeated_calls,
+            partial(surface_code, 9),
+            30,
+            shots=50_000,
+        ),
+        "raw measurements": lambda: tenfold_call(
+            "Rounds, d=7, compiling and 20,000 rows of measurements",
+            own_runs.second_call,
+            partial(surface_code, 7),
+            70,
+            shots=20_000,
+        ),
+        "coherent rounds": lambda: tenfold_call(
+            "Rounds, coherent d=3, compiling and 5,000 rows",
+            own_runs.second_call,
+            coherent_memory,
+            100,
+            shots=5000,
+            detectors=True,
+        ),
         "copies": partial(scaling, f"Copies of {args.circuit.stem}", cultivations, 1),
         "gadgets": partial(scaling, "T gadgets", gadget_chain, 100, detectors=False),
         "memory": partial(long_run, args.circuit, args.memory_run or args.seconds),

@@ -31,7 +31,7 @@ class Record(NamedTuple):
     """
 
     name: str
-    postselected: float
+    postselected: float | None
     all_shots: float
 
 
@@ -43,6 +43,12 @@ RECORDS = {
     "msc_d5_inject_cultivate_p1e-3": Record("msc_d5", 15.9, 4.2),
     "coherent_d3_r3": Record("coherent_d3_r3", 13.8, 11.0),
     "coherent_d5_r5": Record("coherent_d5_r5", 0.76, 0.020),
+    # From results/release-clifft/0.14.0rc3-20261124-0148. Its postselected e2e_d5_T has a mask of
+    # its own, and so does not compare.
+    "e2e_d5_T_p1e-3": Record("e2e_d5_T", None, 0.40),
+    "fold_d5_p1e-3": Record("fold_d5", 9.2, 0.12),
+    "bt27_direct_x": Record("bt27_direct_x", None, 0.27),
+    "bt81_direct_x": Record("bt81_direct_x", None, 2.4),
 }
 
 
@@ -296,4 +302,4 @@ def record_rates(name: str, yardstick: float) -> tuple[float | None, float | Non
     record = RECORDS.get(Path(name).name)
     if record is None:
         return None, None
-    return record.all_shots * yardstick, record.postselected * yardstick
+    return record.all_shots * yardstick, record.postselected and record.postselected * yardstick

@@ -83,11 +83,28 @@ def rows(
     return {"rate": shots_per_second(fresh(), seconds, most), "added_bytes": peak_bytes() - before}
 
 
-def one_call(text: str, shots: int) -> Result:
-    """The seconds from text to that many measurement shots."""
+def one_call(text: str, shots: int, detectors: bool = False, threads: int = 1) -> Result:
+    """The seconds from text to that many shots, and the memory that they add."""
     warm_up()
-    _, seconds = timed(lambda: compile_sampler(text, False).sample(shots, bit_packed=True))
-    return {"seconds": seconds}
+    before = peak_bytes()
+    _, seconds = timed(
+        lambda: row_drawer(compile_sampler(text, detectors, threads), detectors)(shots)
+    )
+    return {"seconds": seconds, "added_bytes": peak_bytes() - before}
+
+
+def second_call(text: str, shots: int, detectors: bool = False, threads: int = 1) -> Result:
+    """`one_call` once this circuit's kernels are loaded, which start-up time accounts for."""
+    first = one_call(text, shots, detectors, threads)
+    return first | {"seconds": one_call(text, shots, detectors, threads)["seconds"]}
+
+
+def repeated_calls(text: str, shots: int) -> Result:
+    """The median seconds of a call for detector rows, without compiling."""
+    warm_up()
+    before, draw = peak_bytes(), row_drawer(compile_sampler(text), detectors=True)
+    seconds = np.median([timed(lambda: draw(shots))[1] for _ in range(7)])
+    return {"seconds": float(seconds), "added_bytes": peak_bytes() - before}
 
 
 def counts(text: str, seconds: float, method: str) -> Result:

@@ -57,8 +57,9 @@ def rate(
 
 
 def clifft_call(text: str, shots: int) -> Result:
-    """The seconds from text to that many shots."""
+    """The seconds from text to that many shots, after a small circuit has warmed it up."""
     clifft = _load("clifft")
+    _rows(clifft, "H 0\nT 0\nH 0\nM 0", "auto", False)(10, 1)
     return {"seconds": timed(lambda: _rows(clifft, text, "auto", False)(shots, 1))[1]}
 
 

@@ -34,7 +34,7 @@ def plot(figures: Result, path: Path) -> None:
     for side, (axes, kind) in enumerate([(rows, "rows"), (counts, "counts")]):
         if peers:
             axes.scatter(rates(*(f"{p} {kind}" for p in figures["peers"])), places, **best_peer)
-        axes.scatter([record[side] for record in records], places, **RECORD)
+        axes.scatter([record[side] or float("nan") for record in records], places, **RECORD)
         axes.set(xscale="log", xlabel="Shots a second, one core")
         axes.tick_params(which="minor", labelbottom=False)
         axes.set_axisbelow(True)

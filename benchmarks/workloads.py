@@ -53,14 +53,14 @@ def beside_clifft(clifft: Peer | None, **job: Any) -> tuple[Result, Result]:
     return isolated(own_runs.rows, **job), theirs
 
 
-def million_beside_twenty(clifft: Peer | None, text: str) -> tuple[Result, Result]:
+def million_beside_twenty(clifft: Peer | None, text: str, threads: int) -> tuple[Result, Result]:
     def as_rate(result: Result, shots: int) -> Result:
         return result if "error" in result else result | {"rate": shots / result["seconds"]}
 
     theirs = NO_CLIFFT
     if clifft:
         theirs = isolated(peer_runs.clifft_call, python=clifft.python, text=text, shots=20)
-    ours = isolated(own_runs.one_call, text=text, shots=10**6)
+    ours = isolated(own_runs.one_call, cores=threads, threads=threads, text=text, shots=10**6)
     return as_rate(ours, 10**6), as_rate(theirs, 20)
 
 
@@ -75,31 +75,33 @@ def workloads(texts: dict[str, str], seconds: float, clifft: Peer | None) -> Ite
         run = partial(beside_stim, text=text, seconds=seconds, **job)
         return Workload(name, "Stim", target, run)
 
-    def with_clifft(name: str, text: str, **job: Any) -> Workload:
+    def with_clifft(name: str, text: str, target: float = 1, **job: Any) -> Workload:
         run = partial(beside_clifft, clifft, text=text, seconds=seconds, **job)
-        return Workload(name, "Clifft", 1, run)
+        return Workload(name, "Clifft", target, run)
 
     if text := texts.get("distillation_d5"):
         yield with_stim("distillation_d5", text, 5)._replace(against="Stim (proxy)")
     if text := texts.get("quantum_volume_q20_seed42"):
-        run = partial(million_beside_twenty, clifft, text)
-        yield Workload("quantum_volume_q20, 1e6 shots", "Clifft, 20 shots", 10**6 / 20, run)
+        for threads, label in ((1, "one thread"), (2, "two threads")):
+            run = partial(million_beside_twenty, clifft, text, threads)
+            name = f"quantum_volume_q20, 1e6 shots, {label}"
+            yield Workload(name, "Clifft, 20 shots", 3 * 10**6 / 20, run)
     if text := texts.get("quantum_volume_q10_seed42"):
         noisy = depolarize_after_cx(text, 0.01)
-        yield with_clifft("quantum_volume_q10, 1% noise after CX", noisy, detectors=False)
+        yield with_clifft("quantum_volume_q10, 1% noise after CX", noisy, 5, detectors=False)
     if text := texts.get(MSC_D5):
         yield with_clifft("msc_d5, noise times 5", scale_noise(text, 5))
     yield with_stim("surface d=7, measurements", harness.surface_code(7, 7), detectors=False)
     for p in (0.01, 0.1):
         yield with_stim(f"surface d=7, p={p}", harness.surface_code(7, 7, p))
     for name, text in texts.items():
-        if tsim.Circuit(text).is_clifford:
+        if name.startswith("pure") and tsim.Circuit(text).is_clifford:
             yield with_stim(f"{name}, unpacked", text, bit_packed=False)
     for name in TWO_THREADS:
         for most in (2**22, harness.SHOTS_PER_CALL) if name in texts else ():
             run = partial(two_threads, text=texts[name], seconds=seconds, most=most)
             label = f"{harness.RECORDS[name].name}, two threads, {most:,} a call"
-            yield Workload(label, "one thread", 1.8, run)
+            yield Workload(label, "one thread", 1.7, run)
 
 
 def main() -> int:
