@@ -14,7 +14,7 @@ import numpy as np
 from tsim_core.compiler import columns, gf2
 from tsim_core.compiler.plan import Component, Plan
 from tsim_core.engines.interface import Engine
-from tsim_core.probability.outcomes import free_decisions, outcome_probabilities
+from tsim_core.probability.outcomes import outcome_probabilities, walks_per_row
 from tsim_core.probability.xor_table import XorTable
 from tsim_core.sampling import paths
 from tsim_core.sampling.faults import draw_frames, hit_marks
@@ -181,8 +181,10 @@ def _check_work(steps: list[Channel | _Slot | int]) -> None:
     for step in steps:
         if isinstance(step, _Slot):
             cases = 2 ** len(gf2.Echelon(vector & step.mask for vector in span.basis).rows)
-            walks = 2 ** len(free_decisions(step.engine)[1])
-            seconds += (cases - 1) * (walks * step.engine.seconds_per_shot + 3e-6)
+            engine = step.engine
+            is_in_reach = 0 < (cases - 1) * engine.seconds_per_shot < MAX_ENGINE_SECONDS
+            walks = walks_per_row(engine, step.component.key_bits) if is_in_reach else 1
+            seconds += (cases - 1) * (walks * engine.seconds_per_shot + 3e-6)
             span.sum_out(step.mask, None)
         elif isinstance(step, int):
             span.keep_zero(step)

@@ -249,3 +249,12 @@ def test_rows_behind_impossible_hidden_results_have_probabilities(seed):
     for row in ("00", "01", "10", "11"):
         found = circuit.compile_sampler().probability_of(row)
         assert found == pytest.approx(expected.get(row, 0), abs=1e-12)
+
+
+def test_hidden_results_that_are_certain_are_not_summed_over():
+    chain = "\n".join(f"CCX {k} {k + 1} {k + 2}" for k in range(30))
+    circuit = tsim.Circuit(f"X 0 1\nX_ERROR(0.125) 0\n{chain}\nEXP_VAL Z31\nM 31")
+    sampler = circuit.compile_sampler(seed=1)
+    assert sampler.probability_of("1") == pytest.approx(0.875)
+    rows, values = sampler.sample(100, expectations=True)
+    assert np.allclose(values, 1 - 2 * rows)
