@@ -29,6 +29,8 @@ from tsim_core.support.distinct_rows import distinct_rows
 from tsim_core.support.errors import TooLargeError
 from tsim_core.support.options import SamplerOptions
 
+_SECONDS_PER_NAME = 1e-6  # spent outside the engine
+
 _Matrix = NDArray[np.float32]  # over GF(2), in a type that multiplies quickly
 
 
@@ -84,7 +86,9 @@ def plan_with_values(
         )
         compute = partial(_values, ratios, sizes, slice(skip, skip + len(name)))
         signs = np.array([sign_bits[formulas[k].sign] for k in members])
-        sources.append(Source(start // 64, mask, compute, np.array(members), signs))
+        walks = (ratio.engine.seconds_per_shot for parts in ratios for ratio in parts)
+        seconds = sum(2 * each + _SECONDS_PER_NAME for each in walks)
+        sources.append(Source(start // 64, mask, compute, np.array(members), signs, seconds))
     return plan_of(circuit, operations, _with_outputs(history, added), outputs), sources
 
 

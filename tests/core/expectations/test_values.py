@@ -200,3 +200,15 @@ def test_the_command_line_writes_values(command, tmp_path, capsys):
     assert run(out, "--out", out) and run("-")
     circuit_of("M 0").to_file(path)
     assert run(values) and "has none" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_values_that_are_listed_at_once_are_those_of_the_memo(seed, monkeypatch):
+    # The padding moves the names to every part of a word, and across two.
+    circuit = tsim.Circuit("MPAD" + " 0" * (46 + 2 * seed)) + tsim.Circuit(shown_everywhere(seed))
+
+    def values(seconds_per_shot):
+        monkeypatch.setattr("tsim_core.expectations.table._SECONDS_PER_SHOT", seconds_per_shot)
+        return circuit.compile_sampler(seed=1).sample(300, expectations=True)[1]
+
+    assert values(1e9) == pytest.approx(values(1e-30), abs=1e-12)
