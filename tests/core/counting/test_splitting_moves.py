@@ -8,6 +8,7 @@ from tsim_core.compiler.plan import Outputs
 from tsim_core.counting.masks import output_masks
 from tsim_core.counting.request import Question
 from tsim_core.counting.splitting import moves
+from tsim_core.counting.splitting.attempts import draw
 from tsim_core.counting.splitting.layout import Layout
 from tsim_core.counting.splitting.levels import Level, Setting, Waypoint
 from tsim_core.counting.splitting.pooling import pooled
@@ -50,7 +51,7 @@ def test_each_move_leaves_the_passing_shots_distributed_as_they_were(kind):
     tables = Setting(graph, np.log(odds), Level.at(Waypoint(1.0))).tables
     heat = rng.exponential(size=len(graph.touch_starts) - 1) ** 2 + 0.05
     sets = moves.empty_sets(graph, SHOTS, len(odds))
-    assert moves.draw(graph, tables, sets, 100 * SHOTS, rng)[0] == SHOTS
+    assert draw(graph, tables, sets, 100 * SHOTS, rng)[0] == SHOTS
 
     def masks():
         return ((1 << sets.faults) & (1 << len(odds)) - 1).sum(axis=1)

@@ -13,10 +13,11 @@ from tsim_core.counting.families import Family
 from tsim_core.counting.gaps import gap_cuts
 from tsim_core.counting.request import Question
 from tsim_core.counting.splitting.answers import Answers
+from tsim_core.counting.splitting.attempts import draw
 from tsim_core.counting.splitting.decisions import Decider, Path
 from tsim_core.counting.splitting.layout import NO_ORIGIN, Layout
 from tsim_core.counting.splitting.levels import Level, Raiser, Setting, Waypoint
-from tsim_core.counting.splitting.moves import FaultSets, add_columns, draw, empty_sets
+from tsim_core.counting.splitting.moves import FaultSets, add_columns, empty_sets
 from tsim_core.counting.splitting.regions import find_regions
 from tsim_core.counting.verdicts import Referee
 from tsim_core.support.arrays import Bits, Floats, Indices, Words

@@ -1,4 +1,4 @@
-"""Drawing sets of faults that pass the checks, and proposing changes to them.
+"""Proposing changes to sets of faults that pass the checks.
 
 A proposal knows nothing of the decoder. All but the worm leave the distribution of passing shots
 as it is, so they are kept whenever the shot still fails. The worm reports its ratio.
@@ -20,7 +20,6 @@ from tsim_core.counting.splitting.held import (
     Held,
     add,
     any_check_fired,
-    clear,
     hold,
     load,
     pick_at,
@@ -56,26 +55,6 @@ def empty_sets(graph: Graph, shots: int, room: int) -> FaultSets:
 
 
 @kernel
-def draw(
-    graph: Graph, odds: Odds, sets: FaultSets, attempts: int, rng: Generator
-) -> tuple[int, int]:
-    """Fill empty sets until they or the attempts run out. Returns how many of each it used."""
-    slots = np.full(len(graph.channel_starts), -1)
-    made = used = 0
-    while made < len(sets.counts) and used < attempts:
-        shot = Held(sets.faults[made], sets.counts[made : made + 1], sets.frames[made], slots)
-        used += 1
-        _redraw(graph, odds, shot, 0, graph.checked, 1.0, rng)
-        if any_check_fired(graph, shot):
-            clear(graph, shot)
-        else:
-            _redraw(graph, odds, shot, graph.checked, len(graph.channels), 1.0, rng)
-            release(graph, shot)
-            made += 1
-    return made, used
-
-
-@kernel
 def propose(
     graph: Graph,
     odds: Odds,
@@ -104,11 +83,11 @@ def propose(
             start, width = (moves.starts[row], size) if kind == WINDOW else (0.0, 1.0)
             share = 1.0 if kind == WINDOW else size
             low, high = _window(graph, 0, graph.checked, start, width)
-            _redraw(graph, odds, shot, low, high, share, rng)
+            redraw(graph, odds, shot, low, high, share, rng)
             if any_check_fired(graph, shot):
                 load(graph, shot, old.faults[row], old.counts[row])
             low, high = _window(graph, graph.checked, len(graph.channels), start, width)
-            _redraw(graph, odds, shot, low, high, share, rng)
+            redraw(graph, odds, shot, low, high, share, rng)
         release(graph, shot)
     return log_ratios
 
@@ -136,7 +115,7 @@ def _window(graph: Graph, first: int, stop: int, start: float, width: float) -> 
 
 
 @subroutine
-def _redraw(
+def redraw(
     graph: Graph, odds: Odds, shot: Held, low: int, high: int, share: float, rng: Generator
 ) -> None:
     """Draw afresh each channel of the faults from `low` to `high`, with probability `share`."""
