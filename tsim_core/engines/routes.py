@@ -7,6 +7,7 @@ import stim
 
 from tsim_core.compiler.pipeline import plan_of_operations, stepwise_plan
 from tsim_core.compiler.plan import Component, Outputs, Plan
+from tsim_core.engines.scrambled import refuse_if_scrambled
 from tsim_core.ir.limits import MAX_PAIRED_ROTATIONS
 from tsim_core.ir.lowering import lower
 from tsim_core.ir.operations import GUARD, INCLUDE_Z, MEASURE, ROTATE, Operations
@@ -42,6 +43,8 @@ def route(
         stepwise = stepwise_plan(circuit, operations, outputs)
         if all(map(_is_narrow, stepwise.components)):
             return stepwise
+    if options.engine in ("auto", "dense"):
+        refuse_if_scrambled(circuit, operations, outputs)
     plan = plan_of_operations(circuit, operations, outputs)
     on_tableau = [
         component

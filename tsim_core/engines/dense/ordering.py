@@ -31,6 +31,12 @@ def written_schedule(merged: Merged, widest: int) -> Schedule | None:
     return _cheaper(None, merged, list(range(len(merged.turns))), True, widest)
 
 
+def written_width(merged: Merged) -> int:
+    """The width of the written order, without making its schedule."""
+    order = list(range(len(merged.turns)))
+    return min(_peak(_layout(merged, order, forget)) for forget in (False, True)) if order else 0
+
+
 def search_seconds(turns: int) -> float:
     """An estimate for `best_schedule`, where it searches."""
     return _SECONDS_PER_MOVE * min(_MOST_MOVES, _USUAL_ATTEMPTS * _SWEEPS * turns)
