@@ -57,12 +57,13 @@ def _sample(operations: op.Operations, stream: np.ndarray) -> Indices | None:
     clashes, flips, phases = _survey(stream, qubits, rotations).T
     if qubits * np.bitwise_count(clashes[-rotations // 8 :]).mean() < _LEAST_SPREAD * _PROBES:
         return None
-    alone = np.flatnonzero((_repeats(flips ^ phases) == 1) & ((flips == 0) | (_repeats(flips) < 4)))
+    is_t = np.array(list(map(eighths, operations.angles)))[stream[stream[:, 0] == op.ROTATE, 2]] > 0
+    in_toffoli = is_t & (flips != 0) & (_repeats(flips) >= 4)
+    alone = np.flatnonzero((_repeats(flips ^ phases) == 1) & ~in_toffoli)
     early, late = np.split(alone, [2 * len(alone) // 3])
     early = early[flips[early] != 0]
     if len(early) < _LEAST_ALONE * rotations:
         return None
-    is_t = np.array(list(map(eighths, operations.angles)))[stream[stream[:, 0] == op.ROTATE, 2]] > 0
     if _has_dependent_runs(flips[is_t & (flips != 0)].tolist()):
         return None
     rng = np.random.default_rng(0)
