@@ -3,7 +3,8 @@
 layout      lists the faults, with the detectors that they share and those that are hidden
 regions     groups the faults that fail apart from the others
 levels      gives the odds on the way from raised noise to the circuit's own
-moves       draws shots, and proposes changes to their faults
+moves       proposes changes to a shot's faults
+attempts    draws shots that pass the checks
 decisions   makes a shot's decisions, and proposes changes to those
 answers     remembers what the decoder said of each syndrome
 model       joins them with the decoder, which gives a shot its score and its gap
