@@ -58,7 +58,8 @@ print(value(), "loaded" if value.stats.cache_hits else "compiled")
 
 
 def probe(install, **variables):
-    env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    ignored = ("NUMBA_", "COVERAGE_")  # the copy's lines would count as the package's
+    env = {name: value for name, value in os.environ.items() if not name.startswith(ignored)}
     env |= {"NUMBA_CACHE_DIR": str(install.parent / "cache"), **variables}
     line = [sys.executable, "-B", "-m", "tsim_core.probe"]
     return subprocess.check_output(line, cwd=install.parent, env=env, text=True).strip()
