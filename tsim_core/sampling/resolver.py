@@ -26,6 +26,7 @@ _HOPELESS_MISS_RATE = 0.8
 _QUICK_SECONDS_PER_DECISION = 1e-6
 _TRIAL_DECISIONS = 1 << 21
 _LONGEST_REST = 32
+_MOST_REPEATING_BITS = 40  # of entropy in a shot; past it, no path comes twice
 
 _DROPPING_SECONDS = 1e-5  # a shot; a quicker engine had better fill the memo with whole paths
 _MOST_PASSING = 0.9  # of the shots; where more pass an early check, the next does not pay
@@ -52,6 +53,8 @@ class Resolver:
         self._engine = engine
         self._readout = readout
         self._key_words = component.key_words
+        if budget and getattr(engine, "surprise", 0) > _MOST_REPEATING_BITS:
+            budget = 0
         self.memo = Memo(component.key_words, readout.place, budget) if budget else None
         self._has_room = True
         self._draws_per_walk = _MOST_DRAWS if is_slow(engine) else _CACHED_DRAWS

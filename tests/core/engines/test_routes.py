@@ -109,3 +109,11 @@ def test_past_the_limit_of_the_normal_form_a_circuit_is_still_sampled(monkeypatc
     assert rate == pytest.approx(math.sin(0.303 * math.pi / 2) ** 2, rel=0.03)
     with pytest.raises(tsim.TooLargeError, match="Past 100, the engine must be"):
         circuit.compile_sampler(engine="dense")
+
+
+@pytest.mark.parametrize(("results", "has_memo"), [(5, True), (60, False)])
+def test_shots_that_never_share_a_path_get_no_memo(results, has_memo):
+    gadget = "RX 1\nT 1\nCX 0 1\nM 1\nIF rec[-1] {\nS 0\n}\nH 0\n"
+    sampler = tsim.Circuit(f"RX 0\n{gadget * results}M 0").compile_sampler()
+    (resolver,) = sampler._shots._new_worker().resolvers
+    assert (resolver.memo is not None) == has_memo
