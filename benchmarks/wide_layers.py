@@ -20,9 +20,7 @@ import tsim
 from benchmarks import arithmetic, harness, merlin_runs, own_runs
 from benchmarks.harness import Peer, Result, figure, isolated, print_table, ratio, timed
 
-# Clifft 0.14.0rc3's rates as multiples of Stim's, from unitaryfoundation/clifft-bench,
-# results/release-clifft/0.14.0rc3-20261124-0148.
-RECORDS = {"bt27_direct_x": 0.27, "bt81_direct_x": 2.4}
+RECORDS = {name: record.all_shots for name, record in harness.RECORDS.items() if "direct" in name}
 SCORED = {"bt27_p1e-3_scored": 2000, "bt81_p1e-3_scored": 100}  # shots of Merlin's to compare
 STRENGTHS = (0.001, 0.01, 0.05)
 _FALSE_ALARM = 1e-4
