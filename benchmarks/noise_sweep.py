@@ -3,8 +3,8 @@
     python -m benchmarks.noise_sweep --out docs/images/noise_sweep.png
 
 Both simulators return bit-packed detectors and observables, on one core. Stim runs the paper's
-Clifford proxy, in which each T is an S and other rotations are left out. Tsim's time is not
-divided by anything. It includes filling the memo, and leaves out compiling and the first shot.
+Clifford proxy, in which each T is an S and other rotations are left out. Tsim's time includes
+filling the memo, and leaves out compiling and the first shot.
 """
 
 from pathlib import Path
