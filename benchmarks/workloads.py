@@ -95,13 +95,13 @@ def workloads(texts: dict[str, str], seconds: float, clifft: Peer | None) -> Ite
     for p in (0.01, 0.1):
         yield with_stim(f"surface d=7, p={p}", harness.surface_code(7, 7, p))
     for name, text in texts.items():
-        if name.startswith("pure") and tsim.Circuit(text).is_clifford:
+        if tsim.Circuit(text).is_clifford:
             yield with_stim(f"{name}, unpacked", text, bit_packed=False)
     for name in TWO_THREADS:
         for most in (2**22, harness.SHOTS_PER_CALL) if name in texts else ():
             run = partial(two_threads, text=texts[name], seconds=seconds, most=most)
             label = f"{harness.RECORDS[name].name}, two threads, {most:,} a call"
-            yield Workload(label, "one thread", 1.7, run)
+            yield Workload(label, "one thread", 1.7 if most == harness.SHOTS_PER_CALL else 1.8, run)
 
 
 def main() -> int:

@@ -70,7 +70,7 @@ def test_the_examples_are_the_generators_output(name, capfd):
 @pytest.mark.parametrize(
     ("option", "channel"),
     [
-        ("after_clifford_depolarization", r"DEPOLARIZE[12]\(0.125\)"),
+        ("after_clifford_depolarization", r"DEPOLARIZE2\(0.125\)"),
         ("before_measure_flip_probability", r"(M[XY]?|[XZ]_ERROR)\(0.125\)"),
         ("after_reset_flip_probability", r"[XZ]_ERROR\(0.125\)"),
     ],
@@ -81,6 +81,8 @@ def test_stims_noise_options_reach_our_circuits(code_task, option, channel):
         with pytest.raises(ValueError, match=f"no noisy operation that {option}"):
             tsim.Circuit.generated(code_task, **options, **{option: 0.125})
         return
+    if code_task == "color_code:transversal_t":  # it has no noisy two-qubit gate
+        channel = r"DEPOLARIZE1\(0.125\)"
     circuit = tsim.Circuit.generated(code_task, **options, **{option: 0.125})
     assert re.search(channel, str(circuit))
     assert circuit.without_noise() == tsim.Circuit.generated(code_task, **options)
