@@ -23,7 +23,6 @@ _WORTH_CHANGING = 1.5
 # A normal form of more can take gigabytes. A run step by step is linear, but has no direct bits.
 _MOST_ROTATIONS_AT_ONCE = 16_384
 _MANY_MEASUREMENTS = 4096
-_NARROW = 12
 
 
 def choose_plan(
@@ -39,7 +38,13 @@ def route(
 
     They are in long chains of conditions, where each measurement adds a qubit to the form.
     """
-    if _is_long_experiment(operations, options):
+    may_step = options.engine in ("auto", "tableau") and not options.strategy
+    if not may_step and (rotations := operations.total(ROTATE)) > MAX_PAIRED_ROTATIONS:
+        raise TooLargeError(
+            f"With its REPEAT blocks unrolled the circuit has {rotations:,} non-Clifford "
+            f"rotations. Past {MAX_PAIRED_ROTATIONS:,}, the engine must be 'auto' or 'tableau'."
+        )
+    if may_step and _is_long_experiment(operations):
         stepwise = stepwise_plan(circuit, operations, outputs)
         if all(map(_is_narrow, stepwise.components)):
             return stepwise
@@ -68,16 +73,9 @@ def route(
     return stepwise
 
 
-def _is_long_experiment(operations: Operations, options: SamplerOptions) -> bool:
+def _is_long_experiment(operations: Operations) -> bool:
     """Whether a normal form would take long to compile, for shots that could share little work."""
     rotations = operations.total(ROTATE)
-    if options.engine not in ("auto", "tableau") or options.strategy:
-        if rotations > MAX_PAIRED_ROTATIONS:
-            raise TooLargeError(
-                f"With its REPEAT blocks unrolled the circuit has {rotations:,} non-Clifford "
-                f"rotations. Past {MAX_PAIRED_ROTATIONS:,}, the engine must be 'auto' or 'tableau'."
-            )
-        return False
     if operations.last_code >= GUARD or operations.total(INCLUDE_Z):
         return False
     is_long = _MOST_ROTATIONS_AT_ONCE < rotations <= MAX_PAIRED_ROTATIONS
@@ -85,9 +83,10 @@ def _is_long_experiment(operations: Operations, options: SamplerOptions) -> bool
 
 
 def _is_narrow(component: Component) -> bool:
+    from tsim_core.engines.tableau.engine import WIDEST_TOGETHER
     from tsim_core.engines.tableau.tracing import trace_of
 
-    return trace_of(component.script, _NARROW) is not None
+    return trace_of(component.script, WIDEST_TOGETHER) is not None
 
 
 def _seconds(component: Component, plan: Plan) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsim_core.compiler import gf2
+from tsim_core.sampling.rows import word_from
 from tsim_core.support.arrays import Floats, Indices, Words
 from tsim_core.support.bits import ONE, ZERO, Word
 from tsim_core.support.hash_table import file_row, new_slots
@@ -129,10 +130,9 @@ def _write_listed(
     frames: Words, start: int, listed: Floats, columns: Indices, signs: Indices, values: Floats
 ) -> None:
     """The name is the number that starts at bit `start`."""
-    low, high = np.uint64(start >> 6), np.uint64(min((start >> 6) + 1, frames.shape[1] - 1))
-    shift, mask = np.uint64(start & 63), np.uint64(len(listed) - 1)
+    mask = np.uint64(len(listed) - 1)
     for shot in range(len(values)):
-        name = frames[shot, low] >> shift | frames[shot, high] << ONE << (np.uint64(63) - shift)
+        name = word_from(frames, shot, start)
         # A constant turns the loop over values into straight code.
         if len(columns) == 1:
             _write_value(frames, shot, listed[name & mask, 0], columns[0], signs[0], values)

@@ -6,7 +6,7 @@ sampled, and then summed. Any choice of differences is exact.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +17,10 @@ from tsim_core.ir import operations as op
 from tsim_core.ir.features import count_expectations
 from tsim_core.ir.lowering import lower
 from tsim_core.sampling.deferring import DeferringSampler
-from tsim_core.sampling.sampler import ShotSampler
+from tsim_core.sampling.rows import word_from
+from tsim_core.sampling.sampler import ShotSampler, Total
 from tsim_core.support.arrays import Bits, Indices, Words
-from tsim_core.support.bits import ONE
 from tsim_core.support.jit import lean_kernel
-
-Total = TypeVar("Total")
 
 _OUTPUT_CODES = op.DETECTOR, op.INCLUDE_RECORD, op.INCLUDE_Z
 _HASH_BASE = np.uint64(0x9E3779B97F4A7C15)
@@ -120,8 +118,5 @@ def _add_earlier(frames: Words, places: Indices) -> None:
         for word in range(len(places)):
             if places[word] < 0:
                 continue
-            low, shift = np.uint64(places[word] >> 6), np.uint64(places[word] & 63)
             for shot in range(first, min(first + 8, len(frames))):
-                frame = frames[np.uint64(shot)]
-                high = frame[low + ONE] << ONE << (np.uint64(63) - shift)
-                frame[np.uint64(word)] ^= frame[low] >> shift | high
+                frames[shot, word] ^= word_from(frames, shot, places[word])

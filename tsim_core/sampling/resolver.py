@@ -46,6 +46,11 @@ def is_slow(engine: Engine) -> bool:
     return engine.seconds_per_shot > least
 
 
+def never_repeats(engine: Engine) -> bool:
+    """Whether it makes so many random decisions that every shot has a path of its own."""
+    return getattr(engine, "surprise", 0) > _MOST_REPEATING_BITS
+
+
 class Resolver:
     """One thread's way to the quantum bits of one component."""
 
@@ -53,9 +58,8 @@ class Resolver:
         self._engine = engine
         self._readout = readout
         self._key_words = component.key_words
-        if budget and getattr(engine, "surprise", 0) > _MOST_REPEATING_BITS:
-            budget = 0
-        self.memo = Memo(component.key_words, readout.place, budget) if budget else None
+        has_memo = budget and not never_repeats(engine)
+        self.memo = Memo(component.key_words, readout.place, budget) if has_memo else None
         self._has_room = True
         self._draws_per_walk = _MOST_DRAWS if is_slow(engine) else _CACHED_DRAWS
         if engine.name == "tableau":  # its shots share no work beyond a word of them

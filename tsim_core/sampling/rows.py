@@ -29,7 +29,7 @@ def write_rows(frames: Words, start: int, stop: int, rows: np.ndarray) -> None:
 
 
 @inline
-def _word_from(frames: Words, shot: int, position: int) -> Word:
+def word_from(frames: Words, shot: int, position: int) -> Word:
     word, shift = position >> 6, np.uint64(position & 63)
     following = frames[shot, min(word + 1, frames.shape[1] - 1)]
     return frames[shot, word] >> shift | following << ONE << (np.uint64(63) - shift)
@@ -39,7 +39,7 @@ def _word_from(frames: Words, shot: int, position: int) -> Word:
 def _shift_down(frames: Words, start: int, shifted: Words) -> None:
     for word in range(shifted.shape[1]):
         for shot in range(len(frames)):
-            shifted[shot, word] = _word_from(frames, shot, start + 64 * word)
+            shifted[shot, word] = word_from(frames, shot, start + 64 * word)
 
 
 @lean_kernel

@@ -81,10 +81,11 @@ def generate(code_task: str, **given: Any) -> stim.Circuit:
         return build(**options)
     rates = {name: options.pop(name) for name in _GATE_NOISE if name in options}
     bare = build(**options)
+    quiet = _with_gate_noise(bare, {})
     for name, rate in rates.items():
-        if _with_gate_noise(bare, {name: rate}) == _with_gate_noise(bare, {}):
+        if _with_gate_noise(bare, {name: rate}) == quiet:
             raise ValueError(f"{code_task} has no noisy operation that {name} would act on.")
-    return _with_gate_noise(bare, rates)
+    return _with_gate_noise(bare, rates) if rates else quiet
 
 
 def _with_gate_noise(circuit: stim.Circuit, rates: dict[str, float]) -> stim.Circuit:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from tsim_core.counting.bulk.binomial import EXACT_SHOTS
+from tsim_core.sampling.resolver import never_repeats
 
 if TYPE_CHECKING:
     from tsim_core.sampling.sampler import ShotSampler
@@ -23,7 +24,6 @@ _PER_SHOT = 1e-9  # a drawn shot's place in the tally
 _PER_WORD = 5e-10  # filling and testing one word of its frame
 _PER_FAULT = 6e-9  # one pick from the alias table, and its column
 _PER_LOOK_UP = 1e-8  # one hit in the memo
-_MOST_BITS = 40  # of random decisions, past which no two shots share a path
 _SET_UP = 5e-3  # building the selection for a small circuit
 _SET_UP_PER_FAULT = 2e-6  # rewriting and sorting one column
 
@@ -77,7 +77,7 @@ def seconds_per_drawn_shot(sampler: "ShotSampler") -> tuple[float, float]:
 def never_shares_paths(sampler: "ShotSampler") -> bool:
     """Whether conditions read so many random results that every shot has a path of its own."""
     is_adaptive = any(component.is_adaptive for component in sampler.plan.components)
-    return is_adaptive and any(getattr(e, "surprise", 0) > _MOST_BITS for e in sampler.engines)
+    return is_adaptive and any(map(never_repeats, sampler.engines))
 
 
 def tries_bulk(sampler: "ShotSampler", shots: int, method: str) -> bool:
